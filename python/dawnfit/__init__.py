@@ -1,0 +1,1 @@
+"""Free-form extraction of the global 21 cm signal."""

@@ -1,0 +1,16 @@
+"""Read spectra, theory curves and matrices from the files that people have."""
+
+from .curves import read_curves
+from .matrix import read_matrix
+from .options import ReadOptions
+from .spectra import describe, read_each, read_spectra, read_spectrum
+
+__all__ = [
+    "ReadOptions",
+    "describe",
+    "read_curves",
+    "read_each",
+    "read_matrix",
+    "read_spectra",
+    "read_spectrum",
+]

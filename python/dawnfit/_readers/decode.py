@@ -1,6 +1,7 @@
 """From bytes to lines of text, however the file was saved."""
 
 import codecs
+import re
 
 from .._errors import InputError
 from .._spectrum import MAX_CHANNELS
@@ -28,6 +29,8 @@ _PLAIN = {
     "\u201c": '"',
     "\u201d": '"',
 }
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 def decode_lines(raw: bytes, encoding: str | None) -> tuple[list[str], str]:
@@ -35,11 +38,14 @@ def decode_lines(raw: bytes, encoding: str | None) -> tuple[list[str], str]:
     text, used = _decode(raw, encoding)
     if "\0" in text:
         raise InputError(
-            "This is not text, .npy or .npz. Save the spectrum in one of those forms or, if it "
+            "The file has NUL bytes, so it is damaged, or is not text, .npy or .npz. "
+            "Save the spectrum in one of those forms or, if it "
             f"is text, set {option('encoding')}."
         )
     for fancy, plain in _PLAIN.items():
         text = text.replace(fancy, plain)
+    text = _TERMINAL_COLOUR.sub("", text)
+    text = _FULL_WIDTH.sub(lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_LINES:
         raise InputError(

@@ -9,7 +9,7 @@ from .cells import NumberStyle, number_style, shown
 from .rows import Line
 from .table import Table
 
-_START = re.compile(r"\s*freq\s+\S+\s+tantenna\s+[-+\dn]", re.IGNORECASE)
+_SIGNATURE = re.compile(r"\btantenna\s+\S+\s+K\s+skymodel\s", re.IGNORECASE)
 _CHANNEL = re.compile(
     r"\s*freq\s+(\S+)\s+tantenna\s+(\S+)\s+K\s+skymodel\s+(\S+)\s+K\s+wt\s+(\S+)\s+(\S+)\s+\S",
     re.IGNORECASE,
@@ -20,13 +20,13 @@ _LINES_SEARCHED = 100
 
 
 def is_edges_text(lines: list[Line]) -> bool:
-    return any(_START.match(line.text) for line in lines[:_LINES_SEARCHED] if not line.comment)
+    return any(_SIGNATURE.search(line.text) for line in lines[:_LINES_SEARCHED] if not line.comment)
 
 
 def read_edges_text(lines: list[Line], decimal: str | None) -> list[Table]:
     """One table for each run of lines with the same time stamp."""
     body = [line for line in lines if not line.comment]
-    body = body[next(i for i, line in enumerate(body) if _START.match(line.text)) :]
+    body = body[next(i for i, line in enumerate(body) if _SIGNATURE.search(line.text)) :]
     matches = [_CHANNEL.match(line.text) for line in body]
     whole = (
         (line.number, match.groups()[:4])

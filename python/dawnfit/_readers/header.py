@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from .._errors import InputError
-from .cells import shown
-from .names import is_unit, parse_heading
+from .cells import is_missing, shown
+from .names import Role, is_unit, parse_heading
 from .rows import WHITESPACE, Line, Rows, split
 
 _LINES_SEARCHED = 50
@@ -20,7 +20,7 @@ def find_names(rows: Rows) -> list[str] | None:
     fitting = [
         (line, names)
         for line in reversed(rows.above[-_LINES_SEARCHED:])
-        if (names := _fitting_names(line, rows, width)) is not None
+        if (names := _fitting_names(line, rows, width)) and not all(map(is_missing, names))
     ]
     units = [""] * width
     if fitting and _is_unit_row(fitting[0][1]):
@@ -45,7 +45,15 @@ def _best_header(fitting: list[tuple[Line, list[str]]], rows: Rows) -> list[str]
         if _names_an_axis(names) or (nearest and rows.delimiter != WHITESPACE):
             return names
     last = [(line, names) for line, names in fitting if line == rows.above[-1]]
-    return next((names for _, names in nearest + last), None)
+    found = next((names for _, names in nearest + last), None)
+    return None if found and rows.delimiter == WHITESPACE and _is_two_word_title(found) else found
+
+
+def _is_two_word_title(names: list[str]) -> bool:
+    """Whether this is prose such as "sky spectrum", which leaves no name for the frequency."""
+    headings = [parse_heading(name) for name in names[:3]]
+    about_the_sky = (Role.SKY, Role.TEMPERATURE, Role.DERIVED)
+    return len(names) == 2 and all(h.role in about_the_sky and not h.unit for h in headings)
 
 
 def _fitting_names(line: Line, rows: Rows, width: int) -> list[str] | None:
@@ -74,15 +82,17 @@ def _splittings(text: str, delimiter: str) -> Iterator[list[str]]:
     if delimiter in (WHITESPACE, "\t") or delimiter not in text:
         words = split(text, WHITESPACE)
         joined = _join_words(words)
-        if delimiter == WHITESPACE or _names_an_axis(joined):
+        if _names_an_axis(joined):
             yield joined
+        elif delimiter == WHITESPACE:
+            yield words
         yield re.split(r"\s{2,}", text.strip())
         yield [name.strip() for name in _NAME_WITH_UNIT.findall(text.strip()[:10_000])]
 
 
 def _join_words(words: list[str]) -> list[str]:
     """Keep "freq in MHz" and "a: Tsky" together."""
-    if _is_unit_row(words):
+    if all(is_unit(word.strip("[]()")) for word in words):
         return words
     names: list[str] = []
     for word in words:
@@ -110,7 +120,7 @@ def _refuse_misfit(rows: Rows, width: int) -> None:
         return
     line = rows.above[-1]
     names = [name for name in split(line.text, rows.delimiter) if name]
-    if len(names) > 1 and _names_an_axis(names) and len(rows.cells) > width:
+    if len(names) > 1 and _names_an_axis(names) and len(rows.cells) > 2:
         raise InputError(
             f"The header on line {line.number}, {shown(line.text)}, has {len(names)} names, but "
             f"the rows have {width} cells. Give each column one name; with decimal commas, "

@@ -18,8 +18,9 @@ _HASH = "(?!{})#".format("|".join(map(re.escape, SPREADSHEET_ERRORS)))
 _COMMENT = re.compile(rf'\s*"?(?:{_HASH}+|%+|!+|//+)', re.IGNORECASE)
 _END_COMMENT = re.compile(rf"{_HASH}|\s(?:!|%|//)", re.IGNORECASE)
 _BLANK = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=_*]{3}[-=_*\s,;|:+]*')  # also ruled lines
-_WORDS = re.compile(r'"([^"]*)"|(\S+(?:\s+[\[(][^\[\]()]*[\])])*)')
+_WORDS = re.compile(r'"([^"]*)"|((?:\{[^{}]*\}|\S)+(?:\s+[\[(][^\[\]()]*[\])])*)')
 _LEADING_DIGIT = re.compile(r"\s*[+-]?[.,]?\d")
+_DECIMAL = re.compile(r"\d[.,]\d")
 _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 64
 _SAMPLE_CHARACTERS = 4000
@@ -45,6 +46,8 @@ class Rows:
 
 def content_lines(lines: list[str]) -> list[Line]:
     """The lines that are not blank, with comments marked and their markers removed."""
+    if len(lines) > MAX_CHANNELS:  # refuse before the slow work
+        require_within_limit(sum(text.lstrip(' \t"')[:1].isdigit() for text in lines))
     found = []
     for number, text in enumerate(lines, 1):
         marker = None
@@ -63,7 +66,7 @@ def content_lines(lines: list[str]) -> list[Line]:
 def split(text: str, delimiter: str) -> list[str]:
     """The cells of a line, trimmed and unquoted."""
     if delimiter == WHITESPACE:
-        if '"' in text or "[" in text or "(" in text:
+        if '"' in text or "[" in text or "(" in text or "{" in text:
             return [quoted or word for quoted, word in _WORDS.findall(text)]
         return text.split()
     cells = text.split(delimiter)
@@ -124,9 +127,15 @@ class _Shape:
 
     def resembles(self, row: list[str]) -> bool:
         cells = [cell for cell in row[self.numeric[0] : _SAMPLE_CELLS] if cell]
-        if not cells or not (_LEADING_DIGIT.match(cells[0]) or is_missing(cells[0])):
+        if not any(map(is_number, cells)) and not any(map(_DECIMAL.search, cells)):
+            return bool(cells) and all(cell.lower() == "nan" for cell in cells)
+        if 2 * sum(map(is_word, cells)) > len(cells):
             return False
-        return 2 * sum(map(is_word, cells)) <= len(cells)
+        if _LEADING_DIGIT.match(cells[0]) or is_missing(cells[0]):
+            return True
+        # "approx 51.2" spoils a row, but leaves it all its numbers.
+        with_digits = sum(is_number(cell) or bool(_DECIMAL.search(cell)) for cell in cells)
+        return with_digits >= len(self.numeric)
 
     def fit(self, row: list[str], line: Line) -> list[str]:
         """A row of another width, if what it lacks or adds cannot shift a number."""
@@ -162,7 +171,7 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     lone_numbers = sum(is_number(text.strip()) for text in sample)
     if not scores[best] or lone_numbers > 2 * scores[best]:
         return WHITESPACE
-    # One row with an empty cell or a comma-free title must not decide between near ties.
+    # Tabs keep the place of an empty cell, so they win a near tie.
     if best == WHITESPACE and scores["\t"] > 0.9 * scores[best]:
         best = "\t"
     if best == "\t":
@@ -179,12 +188,11 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
 
 def _shape(sample: list[str], delimiter: str, row_count: int) -> _Shape:
     separator = None if delimiter == WHITESPACE else delimiter
+    widest = MAX_CHANNELS + _SAMPLE_CELLS  # room for a row's name
     rows: list[list[str]] = []
     votes: Counter[int] = Counter()
     for text in reversed(sample):  # on a tie, the later row is more likely data than title
-        if len(text) > MAX_CHANNELS and len(text.split(separator, MAX_CHANNELS + 2)) > (
-            MAX_CHANNELS + 2
-        ):
+        if len(text.split(separator, widest)) > widest:
             raise InputError(
                 f"A line has over {MAX_CHANNELS:,} cells, which is the limit on channels. "
                 "Average neighbouring channels first."

@@ -40,6 +40,8 @@ class Column:
     def stack(self, channels: int) -> Floats:
         """The values with shape (m, channels). In a square array, each row is one set."""
         values = self.numbers()
+        if not self.numeric:
+            raise InputError(f"{self.name or 'A column'} is empty. Fill it in, or choose another.")
         if not self.fits(channels) or not values.size:
             raise InputError(
                 f"There are {channels} frequencies, but {self.name or 'the other array'} has "

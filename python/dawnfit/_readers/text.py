@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Floats
-from .cells import NumberStyle, is_word, number_style
+from .cells import NumberStyle, is_number, is_word, number_style
 from .header import find_names
 from .names import is_unit, parse_heading
 from .rows import DELIMITERS, Line, Rows, find_rows
@@ -78,10 +78,12 @@ def _runs_across(rows: Rows, style: NumberStyle) -> bool:
     first = _label_width(rows)
     if first and parse_heading(" ".join(rows.cells[0][:first])).is_axis:
         return True
+    top = rows.cells[0][first:]
+    width = len(top) - sum(not is_number(cell) for cell in top[:GRID_SAMPLE])
     return runs_across(
-        _loosely(rows.cells[0][first : first + GRID_SAMPLE], style),
+        _loosely(top[:GRID_SAMPLE], style),
         _loosely([row[first] for row in rows.cells[:GRID_SAMPLE]], style),
-        (len(rows.cells), sum(map(bool, rows.cells[0][first:]))),
+        (len(rows.cells), width),
     )
 
 

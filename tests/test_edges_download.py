@@ -1,0 +1,94 @@
+"""The EDGES download, against a server on the loopback interface."""
+
+import hashlib
+import socket
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Event, Thread
+from types import SimpleNamespace
+
+import pytest
+
+from dawnfit import _edges
+from dawnfit._errors import InputError
+
+CONTENT = b"freq,T\n50,1\n60,2\n"
+
+
+@pytest.fixture(autouse=True)
+def site(tmp_path, monkeypatch):
+    """Stands in for the real address in every test here."""
+    state = SimpleNamespace(body=CONTENT, status=200, requests=0, stall=False, done=Event())
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.requests += 1
+            if state.stall:
+                state.done.wait()
+                return
+            self.send_response(state.status)
+            self.end_headers()
+            self.wfile.write(state.body)
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        monkeypatch.delenv("DAWNFIT_DATA_DIR", raising=False)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(_edges, "URL", f"http://127.0.0.1:{server.server_port}/edges.csv")
+        monkeypatch.setattr(_edges, "SHA256", hashlib.sha256(CONTENT).hexdigest())
+        monkeypatch.setattr(_edges, "_cache_folder", lambda: tmp_path / "cache")
+        Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield state
+        state.done.set()
+        server.shutdown()
+
+
+def test_one_download_fills_the_cache(site):
+    assert _edges.edges_path() == _edges.edges_path()
+    assert (_edges.edges_path().read_bytes(), site.requests) == (CONTENT, 1)
+
+
+def test_a_damaged_cache_is_replaced():
+    _edges.edges_path().write_bytes(b"damaged")
+    assert _edges.edges_path().read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [({"body": b"other"}, "wrong SHA-256"), ({"status": 404}, "answered 404")]
+)
+def test_a_bad_reply_is_not_kept(site, tmp_path, fault, cause):
+    vars(site).update(fault)
+    with pytest.raises(InputError, match=cause):
+        _edges.edges_path()
+    assert not list((tmp_path / "cache").iterdir())
+
+
+def test_offline_says_where_to_get_the_file(monkeypatch):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # bound but not listening, so it refuses
+        monkeypatch.setattr(_edges, "URL", f"http://127.0.0.1:{closed.getsockname()[1]}/e.csv")
+        with pytest.raises(InputError, match=f"Get it from {_edges.URL}.*DAWNFIT_DATA_DIR"):
+            _edges.edges_path()
+
+
+def test_a_silent_server_is_given_up_on(site, monkeypatch):
+    site.stall = True
+    monkeypatch.setattr(_edges, "DEADLINE_SECONDS", 0.2)
+    with pytest.raises(InputError, match="could not be downloaded"):
+        _edges.edges_path()
+
+
+def test_a_cache_that_cannot_be_written(tmp_path):
+    (tmp_path / "cache").touch()
+    with pytest.raises(InputError, match="cannot be written"):
+        _edges.edges_path()
+
+
+@pytest.mark.parametrize("name", ["edges_2018.csv", "figure1_plotdata.csv"])
+def test_a_local_copy_comes_first(site, tmp_path, monkeypatch, name):
+    monkeypatch.setenv("DAWNFIT_DATA_DIR", str(tmp_path))
+    with pytest.raises(InputError, match="unset DAWNFIT_DATA_DIR"):
+        _edges.edges_path()
+    (tmp_path / name).write_bytes(CONTENT)
+    assert (_edges.edges_path(), site.requests) == (tmp_path / name, 0)

@@ -1,0 +1,216 @@
+"""Reversible-jump parallel tempering, in independent replicas, to a requested precision."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks, _core
+from .._problem import Problem
+from .._tasks import Checkpoint, Output, Runner, task_seed
+from .._types import Floats
+from .base import Evidence, KnotEvidence, Posterior, Sampler, log_sum_exp
+from .draws import Points, equally_weighted
+
+_FIRST_SWEEPS = 256
+#: Shorter runs are mostly warm-up, and their agreement proves little.
+_FEWEST_SWEEPS = 8192
+#: Walkers that must have come from the prior to the posterior, in every replica.
+_FEWEST_ROUND_TRIPS = 20
+#: Numbers of knots with at least this probability are held to twice the precision.
+_PROBABLE = 0.01
+
+
+@dataclass(frozen=True)
+class ReplicaTask:
+    key: str
+    problem: Problem
+    sweeps: int
+    seed: int
+    likelihood: bool = True
+
+    def advance(self, state: bytes | None, seconds: float, stop: _core.StopFlag) -> Checkpoint:
+        counts = self.problem.knot_counts
+        replica = _core.Replica(
+            state,
+            knot_range=(counts[0], counts[-1]),
+            likelihood=self.likelihood,
+            seed=task_seed(self.seed, self.key),
+        )
+        finished = replica.advance(self.problem.parametric, self.sweeps, seconds, stop)
+        return Checkpoint(replica.state(), replica.output() if finished else None, self.sweeps)
+
+
+def by_replica(problem: Problem, outputs: list[Output], quantity: str) -> Floats:
+    """Shape (replicas, numbers of knots), without the numbers that only join the others up."""
+    columns = np.array(problem.knot_counts) - problem.knot_counts[0]
+    return np.array([output[quantity][columns] for output in outputs])
+
+
+def standard_error(values: Floats) -> Floats:
+    """Of the mean along the first axis."""
+    return np.asarray(values.std(axis=0, ddof=1) / np.sqrt(len(values)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tempering(Sampler):
+    """Reversible-jump parallel tempering over the number of knots: FlexKnot's default.
+
+    It runs until `precision` is met or `time_limit` is reached, and the result says which.
+
+    Args:
+        precision: The standard error wanted on the total ln Z. Each number of knots with at least
+            1% of the probability must reach twice this.
+        time_limit: Seconds of wall time, or None for no limit.
+        replicas: Independent runs, whose scatter gives every error bar.
+        sweeps: Run exactly this many sweeps a replica instead, whatever the precision and time.
+    """
+
+    precision: float = 0.04
+    time_limit: float | None = 50.0
+    replicas: int = 8
+    sweeps: int | None = None
+
+    def __post_init__(self) -> None:
+        _checks.positive("precision", self.precision)
+        _checks.integer("replicas", self.replicas, 2, 10_000)
+        if self.time_limit is not None:
+            _checks.positive("time_limit", self.time_limit)
+        if self.sweeps is not None:
+            _checks.integer("sweeps", self.sweeps, _FIRST_SWEEPS)
+
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
+        outputs, sweeps, stopped_by = self._run_stages(problem, runner, seed)
+        evidence = _evidence(problem, outputs)
+        groups = [
+            group for run, output in enumerate(outputs) for group in _points(problem, run, output)
+        ]
+        samples, run, curves = equally_weighted(problem, groups, seed)
+        totals = _totals(problem, outputs)
+        diagnostics = {
+            "stopped_by": stopped_by,
+            "sweeps": sweeps,
+            "evaluations": sum(int(output["evaluations"]) for output in outputs),
+            "logZ_by_run": totals.tolist(),
+            "round_trips": [int(output["round_trips"]) for output in outputs],
+            "swap_rates": [output["swap_rates"].tolist() for output in outputs],
+        }
+        faults = self._faults(evidence, totals, outputs, stopped_by)
+        return Posterior(evidence, samples, run, curves, diagnostics, faults)
+
+    def _run_stages(
+        self, problem: Problem, runner: Runner, seed: int
+    ) -> tuple[list[Output], int, str]:
+        """Lengthens all replicas together. The stage is noted, so that a resumed run rejoins it."""
+        sweeps, elapsed, label = self.sweeps or _FIRST_SWEEPS, 0.0, "warming up"
+        if (noted := runner.store.get("stage")) and noted.output:
+            sweeps, elapsed = noted.goal, float(noted.output["elapsed"])
+        while True:
+            runner.store.put("stage", Checkpoint(None, {"elapsed": elapsed}, sweeps))
+            began = time.monotonic()
+            tasks = [
+                ReplicaTask(f"replica-{r}", problem, sweeps, seed) for r in range(self.replicas)
+            ]
+            outputs = runner.run(label, tasks, goal=sweeps)
+            elapsed += time.monotonic() - began
+            if self.sweeps:
+                return outputs, sweeps, "sweeps"
+            evidence = _evidence(problem, outputs)
+            shortfall = max(self._shortfall(evidence, outputs), _FEWEST_SWEEPS / sweeps)
+            if shortfall <= 1:
+                return outputs, sweeps, "precision"
+            growth = 4.0 if sweeps < _FEWEST_SWEEPS / 2 else min(max(shortfall, 1.25), 2.0)
+            if self.time_limit is not None:
+                affordable = 0.97 * self.time_limit / max(elapsed, 1e-3)
+                if affordable < 1.1:
+                    return outputs, sweeps, "time limit"
+                growth = min(growth, affordable)
+            sweeps = int(sweeps * growth)
+            label = f"ln Z = {evidence.logZ:.2f} ± {evidence.logZ_error:.2f}"
+
+    def _shortfall(self, evidence: Evidence, outputs: list[Output]) -> float:
+        """How many times longer the run would have to be."""
+        trips = min(int(output["round_trips"]) for output in outputs)
+        return max(
+            (_worst_error(evidence) / self.precision) ** 2, _FEWEST_ROUND_TRIPS / max(trips, 1)
+        )
+
+    def _faults(
+        self, evidence: Evidence, totals: Floats, outputs: list[Output], stopped_by: str
+    ) -> list[str]:
+        longer = "sweeps (--sweeps)" if self.sweeps else "time_limit (--time-limit)"
+        faults = []
+        if stopped_by == "time limit":
+            faults.append(
+                f"The time limit of {self.time_limit:g} s came before the run had converged to "
+                f"±{self.precision:g}; ln Z is known to ±{evidence.logZ_error:.2f}. Raise {longer}."
+            )
+        if np.ptp(totals) > max(2.0, 4 * self.precision * np.sqrt(self.replicas)):
+            faults.append(
+                f"The replicas disagree: their ln Z run from {totals.min():.1f} to "
+                f"{totals.max():.1f}, so some have missed part of the posterior. Raise {longer}."
+            )
+        if (trips := min(int(output["round_trips"]) for output in outputs)) < _FEWEST_ROUND_TRIPS:
+            faults.append(
+                f"In one replica only {trips} walkers came all the way from the prior to the "
+                f"posterior, too few to weigh its modes. Raise {longer}."
+            )
+        return faults
+
+
+def _worst_error(evidence: Evidence) -> float:
+    probable = [k.logZ_error / 2 for k in evidence.by_knots.values() if k.probability >= _PROBABLE]
+    return max([evidence.logZ_error, *probable])
+
+
+def _totals(problem: Problem, outputs: list[Output]) -> Floats:
+    """ln(ΣZ_N / ΣM_N) of each replica."""
+    evidences, masses = (
+        by_replica(problem, outputs, q) for q in ("log_evidence", "log_prior_mass")
+    )
+    return log_sum_exp(evidences, axis=1) - log_sum_exp(masses, axis=1)
+
+
+def _evidence(problem: Problem, outputs: list[Output]) -> Evidence:
+    runs = by_replica(problem, outputs, "log_evidence")
+    means, errors = runs.mean(axis=0), standard_error(runs)
+    masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
+    error = float(standard_error(_totals(problem, outputs)))
+    return combined(problem, runs, (means, errors), masses, error)
+
+
+def combined(
+    problem: Problem, runs: Floats, estimates: tuple[Floats, Floats], masses: Floats, error: float
+) -> Evidence:
+    """The evidence of the whole model, from the estimate and error of ln Z_N, and ln M_N."""
+    means, errors = estimates
+    total = log_sum_exp(means)
+    by_knots = {
+        knots: KnotEvidence(
+            float(means[j]),
+            float(errors[j]),
+            float(np.exp(means[j] - total)),
+            float(masses[j]),
+            tuple(runs[:, j].tolist()),
+        )
+        for j, knots in enumerate(problem.knot_counts)
+        if problem.flexknot
+    }
+    return Evidence(float(total - log_sum_exp(masses)), error, by_knots)
+
+
+def _points(problem: Problem, run: int, output: Output) -> list[Points]:
+    """One replica's draws, weighted to undo the bias on N. Every replica weighs the same."""
+    evidences = by_replica(problem, [output], "log_evidence")[0]
+    lengths, groups = output["lengths"], []
+    starts = np.cumsum(lengths) - lengths
+    for knots, log_share in zip(
+        problem.knot_counts, evidences - log_sum_exp(evidences), strict=True
+    ):
+        width = 2 * knots + len(problem.priors)
+        if count := np.count_nonzero(lengths == width):
+            coordinates = output["draws"][starts[lengths == width][:, None] + np.arange(width)]
+            groups.append(
+                Points(knots, run, coordinates, np.full(count, log_share - np.log(count)))
+            )
+    return groups

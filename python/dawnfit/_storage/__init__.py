@@ -1,0 +1,1 @@
+"""Result folders: their format, safe writing, and resuming."""

@@ -1,0 +1,177 @@
+"""Foreground models, in x = ν/pivot with the pivot in MHz.
+
+The linear ones are integrated out, under a Gaussian prior of width `prior_scale` (K) on each
+coefficient of their orthonormal basis. The others are sampled along with the signal.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._custom import CurveFunction, checked_priors
+from ._errors import InputError
+from ._foreground import Foreground, Linear, LogLinearTerms, NonLinear
+from ._types import Floats
+from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
+
+__all__ = [
+    "Foreground",
+    "custom",
+    "design",
+    "ionospheric",
+    "legendre",
+    "linlog",
+    "log_polynomial",
+    "none",
+    "physical",
+    "plain_polynomial",
+    "polynomial",
+]
+
+_MOST_TERMS = 200
+
+
+def polynomial(
+    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = 1e6
+) -> Foreground:
+    """The paper's foreground: x^(index + k) for k from 0 to `terms` − 1."""
+    return _linear("polynomial", _powers, terms, prior_scale, pivot=pivot, index=index)
+
+
+def physical(
+    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = 1e6
+) -> Foreground:
+    """Synchrotron and ionosphere, linearised: x^index·{1, ln x, ln²x}, x^(index − 2) and x⁻².
+
+    Fewer terms take the first of these; more add x^index·ln³x and so on.
+    """
+    return _linear("physical", _physical, terms, prior_scale, pivot=pivot, index=index)
+
+
+def linlog(
+    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = 1e6
+) -> Foreground:
+    """x^index·lnᵏx for k from 0 to `terms` − 1."""
+    return _linear("linlog", _linlog, terms, prior_scale, pivot=pivot, index=index)
+
+
+def plain_polynomial(
+    terms: int = 5, *, pivot: float = 75.0, prior_scale: float = 1e6
+) -> Foreground:
+    """xᵏ for k from 0 to `terms` − 1."""
+    return _linear("plain_polynomial", _powers, terms, prior_scale, pivot=pivot)
+
+
+def legendre(
+    terms: int = 5, *, pivot: float = 75.0, index: float = 0.0, prior_scale: float = 1e6
+) -> Foreground:
+    """x^index times the Legendre polynomials over the band. Well conditioned for many terms."""
+    return _linear("legendre", _legendre, terms, prior_scale, pivot=pivot, index=index)
+
+
+def design(matrix: ArrayLike, *, prior_scale: float = 1e6) -> Foreground:
+    """Your own terms, as a matrix of shape (terms, channels) or its transpose."""
+    rows = np.atleast_2d(_checks.finite_array("the design matrix", matrix, (1, 2)))
+    scale = _checks.positive("prior_scale", prior_scale)
+    return Linear("design", {"terms": min(rows.shape)}, rows, scale)
+
+
+def none() -> Foreground:
+    """No foreground, for a spectrum from which it has been removed."""
+    return Linear("none", {}, partial(_powers, terms=0, pivot=1.0), 1e6)
+
+
+def log_polynomial(
+    terms: int = 5, *, pivot: float = 75.0, priors: Mapping[str, _PriorLike] | None = None
+) -> Foreground:
+    """ln T = Σ b_k lnᵏx. By default b_0 is uniform from 0 to 15, and the others in ±10."""
+    terms, pivot = _checks.integer("terms", terms, 1, 12), _checks.positive("pivot", pivot)
+    defaults = {f"b_{k}": Uniform(-10.0, 10.0) if k else Uniform(0.0, 15.0) for k in range(terms)}
+    form = partial(_log_polynomial, terms=terms, pivot=pivot)
+    options = {"terms": terms, "pivot": pivot}
+    return NonLinear("log_polynomial", options, _overridden(defaults, priors), form)
+
+
+def ionospheric(
+    *, pivot: float = 75.0, index: float = -2.5, priors: Mapping[str, _PriorLike] | None = None
+) -> Foreground:
+    """b_0·x^(index + b_1 + b_2 ln x)·exp(−b_3/x²) + b_4/x².
+
+    By default b_0 is log-uniform from 1 to 10⁶ K, b_1 to b_3 uniform in ±1, and b_4 in ±1000 K.
+    """
+    options = {"pivot": _checks.positive("pivot", pivot), "index": _checks.number("index", index)}
+    defaults = {
+        "b_0": LogUniform(1.0, 1e6),
+        **dict.fromkeys(["b_1", "b_2", "b_3"], Uniform(-1.0, 1.0)),
+        "b_4": Uniform(-1000.0, 1000.0),
+    }
+    chosen = _overridden(defaults, priors)
+    _as_prior("b_0", chosen["b_0"], positive=True)
+    return NonLinear("ionospheric", options, chosen, partial(_ionospheric, **options))
+
+
+def custom(function: CurveFunction, *, priors: Mapping[str, _PriorLike]) -> Foreground:
+    """`function(frequency, **parameters)`, which returns K, with a prior for each parameter."""
+    chosen = checked_priors(function, priors)
+    if not chosen:
+        raise InputError("a foreground without parameters is known: subtract it, and use none()")
+    return NonLinear("custom", {}, chosen, None, function)
+
+
+def _linear(
+    name: str, rows: Callable[..., Floats], terms: int, prior_scale: float, **shape: float
+) -> Foreground:
+    _checks.positive("pivot", shape["pivot"])
+    options = {
+        "terms": _checks.integer("the number of foreground terms", terms, 1, _MOST_TERMS),
+        **{key: _checks.number(key, value) for key, value in shape.items()},
+    }
+    return Linear(
+        name, options, partial(rows, **options), _checks.positive("prior_scale", prior_scale)
+    )
+
+
+def _overridden(
+    defaults: Mapping[str, Prior], given: Mapping[str, _PriorLike] | None
+) -> dict[str, Prior]:
+    given = {} if given is None else given
+    _checks.instance("a mapping of priors", given, Mapping, '{"b_1": (-3, -2)}')
+    for name in given:
+        _checks.one_of("foreground parameter", name, defaults)
+    return {name: _as_prior(name, given.get(name, prior)) for name, prior in defaults.items()}
+
+
+def _powers(frequency: Floats, terms: int, pivot: float, index: float = 0.0) -> Floats:
+    return np.power(frequency / pivot, index + np.arange(terms)[:, None])
+
+
+def _linlog(frequency: Floats, terms: int, pivot: float, index: float) -> Floats:
+    x = frequency / pivot
+    rows: Floats = x**index * np.log(x) ** np.arange(terms)[:, None]
+    return rows
+
+
+def _physical(frequency: Floats, terms: int, pivot: float, index: float) -> Floats:
+    x = frequency / pivot
+    synchrotron = _linlog(frequency, max(3, terms - 2), pivot, index)
+    return np.vstack([synchrotron[:3], x ** (index - 2), x**-2.0, synchrotron[3:]])[:terms]
+
+
+def _legendre(frequency: Floats, terms: int, pivot: float, index: float) -> Floats:
+    across_band = np.interp(frequency, frequency[[0, -1]], [-1.0, 1.0])
+    polynomials = np.polynomial.legendre.legvander(across_band, terms - 1).T
+    return np.asarray(polynomials * (frequency / pivot) ** index, dtype=np.float64)
+
+
+def _log_polynomial(frequency: Floats, terms: int, pivot: float) -> LogLinearTerms:
+    exponents = _linlog(frequency, terms, pivot, 0.0)
+    return LogLinearTerms(np.zeros_like(frequency), exponents, exponents[:0])
+
+
+def _ionospheric(frequency: Floats, pivot: float, index: float) -> LogLinearTerms:
+    x = frequency / pivot
+    exponents = np.vstack([_linlog(frequency, 3, pivot, 0.0), -(x**-2.0)])
+    return LogLinearTerms(index * np.log(x), exponents, x[None] ** -2.0, leading_amplitude=True)

@@ -1,0 +1,113 @@
+"""Priors on one parameter. Wherever a prior is asked for, a pair (low, high) means `Uniform`."""
+
+import math
+from dataclasses import astuple, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _core
+from ._errors import InputError
+from ._types import Floats
+
+__all__ = ["Exponential", "HalfNormal", "InverseGamma", "LogUniform", "Normal", "Prior", "Uniform"]
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The base of all priors."""
+
+    def _spec(self) -> tuple[str, float, float]:
+        first, second, *_ = (*astuple(self), 0.0)
+        return type(self).__name__, float(first), float(second)
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _quantiles(self, fractions: ArrayLike) -> Floats:
+        return np.array(_core.quantiles(self._spec(), np.ravel(fractions).tolist()))
+
+
+@dataclass(frozen=True)
+class _Bounded(Prior):
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        _checks.interval(f"a {type(self).__name__} prior", (self.low, self.high))
+
+    def _support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+
+@dataclass(frozen=True)
+class Uniform(_Bounded):
+    """Uniform from `low` to `high`."""
+
+
+@dataclass(frozen=True)
+class LogUniform(_Bounded):
+    """Uniform in the logarithm, from `low` to `high`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.positive("the low end of a LogUniform prior", self.low)
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """Gaussian."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        _checks.number("the mean of a Normal prior", self.mean)
+        _checks.positive("the sd of a Normal prior", self.sd)
+
+    def _support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
+@dataclass(frozen=True)
+class _Scaled(Prior):
+    scale: float
+
+    def __post_init__(self) -> None:
+        _checks.positive(f"the scale of the {type(self).__name__} prior", self.scale)
+
+
+@dataclass(frozen=True)
+class HalfNormal(_Scaled):
+    """The positive half of a Gaussian with mean 0 and standard deviation `scale`."""
+
+
+@dataclass(frozen=True)
+class Exponential(_Scaled):
+    """Exponential with mean `scale`."""
+
+
+@dataclass(frozen=True)
+class InverseGamma(Prior):
+    """Density ∝ x^(−shape−1) exp(−scale/x)."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        _checks.positive("the shape of an InverseGamma prior", self.shape)
+        _checks.positive("the scale of an InverseGamma prior", self.scale)
+
+
+_PriorLike: TypeAlias = Prior | tuple[float, float]
+
+
+def _as_prior(name: str, value: Any, *, positive: bool = False) -> Prior:
+    if isinstance(value, Prior) and type(value) is not Prior:
+        prior = value
+    else:
+        prior = Uniform(*_checks.interval(f"the prior on {name}, if not from df.priors,", value))
+    if positive and prior._support()[0] < 0:
+        raise InputError(f"{name} is positive, so its prior may not reach below 0; got {prior}")
+    return prior

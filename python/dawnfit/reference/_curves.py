@@ -1,0 +1,72 @@
+"""Signals, foregrounds and signal priors. Frequencies are in MHz and temperatures in K."""
+
+import numpy as np
+
+from .._types import Floats
+
+
+def flexknot(
+    frequency: Floats, nu: Floats, temperature: Floats, *, interpolation: str = "pchip"
+) -> Floats:
+    """The curve through the knots, extrapolated beyond the outer ones."""
+    from scipy.interpolate import PchipInterpolator, make_interp_spline
+
+    if interpolation == "linear":
+        return np.asarray(make_interp_spline(nu, temperature, k=1)(frequency))
+    return np.asarray(PchipInterpolator(nu, temperature)(frequency))
+
+
+def log_signal_prior(curve: Floats, kind: str = "contrast", *, scale: float = 1.0) -> float:
+    """ln w. For "bounded", `scale` is the limit."""
+    return {
+        "contrast": -0.5 * float(np.ptp(curve) / scale) ** 2,
+        "bounded": 0.0 if np.abs(curve).max() <= scale else -np.inf,
+        "pointwise": -0.5 * float(np.sum((curve / scale) ** 2)),
+        "none": 0.0,
+    }[kind]
+
+
+def flattened_gaussian(
+    frequency: Floats, depth: float, centre: float, width: float, tau: float
+) -> Floats:
+    """The profile of Bowman et al. (2018)."""
+    b = 4 * (frequency - centre) ** 2 / width**2 * np.log(-np.log((1 + np.exp(-tau)) / 2) / tau)
+    return np.asarray(-depth * (1 - np.exp(-tau * np.exp(b))) / (1 - np.exp(-tau)))
+
+
+def gaussian(frequency: Floats, depth: float, centre: float, width: float) -> Floats:
+    """A trough whose full width at half depth is `width`."""
+    return -depth * 0.5 ** (4 * (frequency - centre) ** 2 / width**2)
+
+
+def damped_sinusoid(
+    frequency: Floats,
+    amplitude: float,
+    period: float,
+    phase: float,
+    index: float = 0.0,
+    *,
+    pivot: float = 75.0,
+) -> Floats:
+    """With an index of 0, the plain sinusoid."""
+    wave = np.sin(2 * np.pi * (frequency - pivot) / period + phase)
+    return np.asarray(amplitude * (frequency / pivot) ** index * wave)
+
+
+def polynomial_design(frequency: Floats, terms: int = 5) -> Floats:
+    """The paper's design matrix F, shape (terms, n)."""
+    return np.array([(frequency / 75) ** (k - 2.5) for k in range(terms)])
+
+
+def log_polynomial(frequency: Floats, b: Floats, *, pivot: float = 75.0) -> Floats:
+    """ln T is a polynomial in ln(ν/pivot), with coefficients `b` from the constant up."""
+    return np.asarray(np.exp(np.polyval(b[::-1], np.log(frequency / pivot))))
+
+
+def ionospheric(
+    frequency: Floats, b: Floats, *, pivot: float = 75.0, index: float = -2.5
+) -> Floats:
+    """Curved synchrotron emission, absorbed by the ionosphere, plus the ionosphere's own."""
+    x = frequency / pivot
+    synchrotron = b[0] * x ** (index + b[1] + b[2] * np.log(x))
+    return np.asarray(synchrotron * np.exp(-b[3] / x**2) + b[4] / x**2)

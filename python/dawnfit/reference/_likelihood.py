@@ -1,0 +1,108 @@
+"""The likelihoods, with the linear foreground integrated out."""
+
+import numpy as np
+
+from .._types import Floats
+
+_LN_SQRT_TAU = 0.5 * np.log(2 * np.pi)
+
+
+class Likelihood:
+    """Data = foreground + signal + noise of covariance σ²·`noise_shape`.
+
+    Args:
+        frequency: Shape (n,).
+        data: Shape (n,).
+        design: The foreground's terms, shape (k, n), where k may be 0.
+        noise_shape: Shape (n, n); by default the identity.
+    """
+
+    def __init__(
+        self, frequency: Floats, data: Floats, design: Floats, *, noise_shape: Floats | None = None
+    ) -> None:
+        self._frequency = frequency
+        self._whitener = (
+            None if noise_shape is None else np.linalg.inv(np.linalg.cholesky(noise_shape))
+        )
+        whitened, terms = self._whiten(data), self._whiten(design.T)
+        self._basis = np.linalg.svd(terms.T, full_matrices=False)[2]
+        # The sky is 10⁵ times the noise, so the foreground is taken out once, here.
+        self._data = self._project(
+            whitened - terms @ np.linalg.lstsq(terms, whitened, rcond=None)[0]
+        )
+        self._log_jacobian = (
+            0.0 if noise_shape is None else -0.5 * np.linalg.slogdet(noise_shape)[1]
+        )
+
+        # Each coefficient of the unwhitened orthonormal basis has the prior N(0, (10⁶ K)²).
+        plain = np.linalg.svd(design, full_matrices=False)[2]
+        density = -0.5 * (plain @ data / 1e6) ** 2 - np.log(1e6) - _LN_SQRT_TAU
+        stretch = np.linalg.slogdet(self._basis @ self._whiten(plain.T))[1]
+        self._log_foreground_prior = density.sum() - stretch
+
+    def of_signal(self, signal: Floats, sigma: float, *, convention: str = "exact") -> float:
+        """ln L of a signal at the channels."""
+        residual = self._data - self._whiten(signal)
+        chi_squared = residual @ residual - np.sum((self._basis @ residual) ** 2)
+        terms, channels = self._basis.shape
+        value = self._log_jacobian - 0.5 * chi_squared / sigma**2
+        per_channel = _LN_SQRT_TAU + np.log(sigma)
+        if convention == "paper":
+            return float(value - channels * per_channel)
+        return float(value - (channels - terms) * per_channel + self._log_foreground_prior)
+
+    def gp_covariance(
+        self,
+        amplitude: float,
+        length_scale: float,
+        *,
+        orthogonal: bool = True,
+        kernel: str = "squared-exponential",
+    ) -> Floats:
+        """The prior covariance of the whitened signal: K, or K − KFᵀ(FKFᵀ)⁻¹FK if orthogonal."""
+        r = np.abs(self._frequency[:, None] - self._frequency) / length_scale
+        if kernel == "matern32":
+            correlation = (1 + np.sqrt(3) * r) * np.exp(-np.sqrt(3) * r)
+        elif kernel == "matern52":
+            correlation = (1 + np.sqrt(5) * r + 5 * r**2 / 3) * np.exp(-np.sqrt(5) * r)
+        else:
+            correlation = np.exp(-(r**2) / 2)
+        covariance = self._whiten(self._whiten(correlation).T)
+        if orthogonal:
+            cross = self._basis @ covariance
+            covariance = covariance - cross.T @ np.linalg.solve(cross @ self._basis.T, cross)
+        return amplitude**2 * covariance
+
+    def of_gp(
+        self,
+        amplitude: float,
+        length_scale: float,
+        sigma: float,
+        *,
+        orthogonal: bool = True,
+        kernel: str = "squared-exponential",
+    ) -> float:
+        """ln L of a Gaussian process, by a dense Cholesky factorisation."""
+        from scipy.linalg import cho_factor, cho_solve
+
+        covariance = self.gp_covariance(
+            amplitude, length_scale, orthogonal=orthogonal, kernel=kernel
+        )
+        if not orthogonal:
+            covariance = self._project(self._project(covariance).T)
+        terms, channels = self._basis.shape
+        factor = cho_factor(covariance + sigma**2 * np.eye(channels), lower=True)
+        # The k directions along the foreground hold only σ², which integrating it out removes.
+        half_log_determinant = np.log(np.diag(factor[0])).sum() - terms * np.log(sigma)
+        constant = (
+            self._log_jacobian + self._log_foreground_prior - (channels - terms) * _LN_SQRT_TAU
+        )
+        return float(
+            constant - half_log_determinant - 0.5 * self._data @ cho_solve(factor, self._data)
+        )
+
+    def _whiten(self, columns: Floats) -> Floats:
+        return columns if self._whitener is None else self._whitener @ columns
+
+    def _project(self, columns: Floats) -> Floats:
+        return columns - self._basis.T @ (self._basis @ columns)

@@ -1,0 +1,66 @@
+//! Python bindings: they check and convert arguments and release the GIL, and compute nothing.
+
+mod arrays;
+mod gp;
+mod model;
+mod projection;
+mod samplers;
+mod spec;
+
+use dawnfit_core::Error;
+use pyo3::prelude::*;
+
+pyo3::import_exception!(dawnfit._errors, InputError);
+
+/// Turns the core's errors into Python's; a callback's own exception comes back as it was raised.
+fn raise(error: Error) -> PyErr {
+    match error {
+        Error::Input(message) => InputError::new_err(message.into_string()),
+        Error::Callback(error) => match error.downcast::<PyErr>() {
+            Ok(exception) => *exception,
+            Err(other) => InputError::new_err(other.to_string()),
+        },
+    }
+}
+
+#[pymodule]
+mod _core {
+    use dawnfit_core::simd::InstructionSet;
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        gp::GaussianProcess,
+        model::Model,
+        projection::Projection,
+        samplers::{NestedRun, NutsChain, Replica, StopFlag},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_export]
+    const PRIOR_CONTOUR: f64 = dawnfit_core::samplers::nested::PRIOR_CONTOUR;
+
+    #[pymodule_export]
+    const EXCLUDED: f64 = dawnfit_core::samplers::nested::EXCLUDED;
+
+    /// The vector instruction sets of this processor, the fastest first.
+    #[pyfunction]
+    fn instruction_sets() -> Vec<&'static str> {
+        InstructionSet::available().into_iter().map(|(name, _)| name).collect()
+    }
+
+    /// The cores that this process may use, given its affinity mask and container quota.
+    #[pyfunction]
+    fn available_cores() -> usize {
+        std::thread::available_parallelism().map_or(1, usize::from)
+    }
+
+    /// The quantiles of a prior, given as its name and two numbers.
+    #[pyfunction]
+    fn quantiles(prior: crate::spec::PriorSpec, fractions: Vec<f64>) -> PyResult<Vec<f64>> {
+        let prior = prior.build()?;
+        Ok(fractions.into_iter().map(|fraction| prior.quantile(fraction)).collect())
+    }
+}

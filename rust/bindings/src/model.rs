@@ -1,0 +1,221 @@
+//! The likelihood of a parametric signal.
+
+use std::cell::RefCell;
+
+use dawnfit_core::channels::Channels;
+use dawnfit_core::model::{self, Quantity, Scratch};
+use dawnfit_core::random::Random;
+use dawnfit_core::samplers::Target;
+use dawnfit_core::target::ModelTarget;
+use numpy::{PyArray2, PyArrayDyn};
+use pyo3::prelude::*;
+
+use crate::arrays::{Numbers, Sharing, map_rows, matrix, on_plain_point, transform_rows};
+use crate::projection::Projection;
+use crate::spec::{ForegroundSpec, KnotSpec, ShapeSpec, instruction_set};
+use crate::{InputError, raise};
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+#[inline(always)]
+fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
+    SCRATCH.with(|shared| match shared.try_borrow_mut() {
+        Ok(mut scratch) => work(&mut scratch),
+        // A user's function is calling another model from inside this one.
+        Err(_) => work(&mut Scratch::default()),
+    })
+}
+
+#[pyclass(frozen, module = "dawnfit._core")]
+pub struct Model {
+    pub inner: model::Model,
+    /// The length of θ for the number of knots that this model was made with.
+    width: usize,
+    sharing: Sharing,
+}
+
+impl Model {
+    #[inline(always)]
+    fn evaluate<'py>(
+        &self,
+        quantity: Quantity,
+        theta: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let one =
+            |point: &[f64]| with_scratch(|scratch| self.inner.evaluate(quantity, point, scratch));
+        if let Some(value) = on_plain_point(theta, self.width, one) {
+            return Ok(value.map_err(raise)?.into_pyobject(theta.py())?.into_any());
+        }
+        map_rows(theta, self.width, self.sharing, |rows, out| {
+            with_scratch(|scratch| self.inner.evaluate_rows(quantity, rows, out, scratch))
+        })
+    }
+
+    fn curves_of(
+        &self,
+        py: Python<'_>,
+        rows: &[&[f64]],
+        with_foreground: bool,
+    ) -> PyResult<Vec<f64>> {
+        let channels = self.inner.channel_count();
+        let mut curves = vec![0.0; rows.len() * channels];
+        py.detach(|| {
+            let mut scratch = Scratch::default();
+            let mut pairs = rows.iter().zip(curves.chunks_exact_mut(channels));
+            pairs.try_for_each(|(row, curve)| {
+                self.inner.curve(row, with_foreground, &mut scratch, curve)
+            })
+        })
+        .map_err(raise)?;
+        Ok(curves)
+    }
+
+    /// Checks that rows of this length are θ without σ, for some number of knots.
+    fn check_parameters(&self, points: &Numbers) -> PyResult<usize> {
+        match points.shape[..] {
+            [_, width] if self.inner.accepts_parameters(width) => Ok(width),
+            _ => Err(InputError::new_err(format!(
+                "an array of shape {:?} does not fit this model",
+                points.shape
+            ))),
+        }
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    #[pyo3(signature = (frequency, projection, *, knots, shapes, foreground, instructions, threads))]
+    fn new(
+        frequency: Numbers,
+        projection: &Projection,
+        knots: Option<(usize, KnotSpec)>,
+        shapes: Vec<ShapeSpec>,
+        foreground: Option<ForegroundSpec>,
+        instructions: &str,
+        threads: usize,
+    ) -> PyResult<Self> {
+        let channels = Channels::new(&frequency.values).map_err(raise)?;
+        let (count, knots) = knots.unzip();
+        let flexknot = knots.map(|spec| spec.build(&channels)).transpose()?;
+        let shapes = shapes.into_iter().map(ShapeSpec::build).collect::<PyResult<_>>()?;
+        let foreground = foreground.map(ForegroundSpec::build).transpose()?;
+        let instructions = instruction_set(instructions)?;
+        let inner = model::Model::new(
+            channels,
+            projection.parts(),
+            (flexknot, shapes),
+            foreground,
+            instructions,
+        );
+        // A thread is worth starting for about 200 µs of work.
+        let smallest_share =
+            if inner.uses_moments() { 2048 } else { 1 + 30_000 / inner.channel_count() };
+        Ok(Self {
+            width: inner.dimension(count.unwrap_or(0)),
+            inner,
+            sharing: Sharing { threads, smallest_share },
+        })
+    }
+
+    #[pyo3(signature = (theta, /))]
+    fn log_likelihood<'py>(&self, theta: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.evaluate(Quantity::Likelihood, theta)
+    }
+
+    #[pyo3(signature = (theta, /))]
+    fn log_signal_prior<'py>(&self, theta: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.evaluate(Quantity::SignalPrior, theta)
+    }
+
+    #[pyo3(signature = (theta, /))]
+    fn log_target<'py>(&self, theta: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.evaluate(Quantity::Target, theta)
+    }
+
+    #[pyo3(signature = (theta, /))]
+    fn log_posterior<'py>(&self, theta: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        self.evaluate(Quantity::Posterior, theta)
+    }
+
+    fn prior_transform<'py>(
+        &self,
+        cube: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        transform_rows(cube, self.width, |point| self.inner.transform(point))
+    }
+
+    /// The signal at the channels for one θ or for many.
+    fn signal<'py>(
+        &self,
+        py: Python<'py>,
+        theta: Numbers,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        let count = theta.count_rows(self.width)?;
+        let rows: Vec<&[f64]> = (0..count)
+            .map(|row| self.inner.without_sigma(&theta.values[row * self.width..][..self.width]))
+            .collect();
+        let mut shape = theta.shape.clone();
+        shape.pop();
+        shape.push(self.inner.channel_count());
+        Numbers { values: self.curves_of(py, &rows, false)?, shape }.into_array(py)
+    }
+
+    /// The signal for each row of θ without σ, plus a non-linear foreground if asked for.
+    fn curves<'py>(
+        &self,
+        py: Python<'py>,
+        parameters: Numbers,
+        with_foreground: bool,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.check_parameters(&parameters)?;
+        let rows: Vec<&[f64]> = parameters.rows()?.collect();
+        matrix(
+            py,
+            self.curves_of(py, &rows, with_foreground)?,
+            [rows.len(), self.inner.channel_count()],
+        )
+    }
+
+    /// For each of a sampler's points, the parameters and a draw of σ.
+    fn complete<'py>(
+        &self,
+        py: Python<'py>,
+        points: Numbers,
+        seed: u64,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let width = self.check_parameters(&points)? + 1;
+        let rows: Vec<&[f64]> = points.rows()?.collect();
+        let mut completed = vec![0.0; rows.len() * width];
+        py.detach(|| {
+            let (mut target, mut random) = (ModelTarget::new(&self.inner, true), Random::new(seed));
+            let mut pairs = rows.iter().zip(completed.chunks_exact_mut(width));
+            pairs.try_for_each(|(row, out)| target.complete(row, &mut random, out))
+        })
+        .map_err(raise)?;
+        matrix(py, completed, [rows.len(), width])
+    }
+
+    /// Maps rows of the unit cube to a sampler's points.
+    fn points_from_cube<'py>(
+        &self,
+        py: Python<'py>,
+        mut cube: Numbers,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        let width = self.check_parameters(&cube)?;
+        cube.values.chunks_exact_mut(width.max(1)).for_each(|row| self.inner.transform_knots(row));
+        cube.into_array(py)
+    }
+
+    /// ln(L·w), with σ integrated out, at one point of the unit cube.
+    fn log_target_of_cube(&self, mut cube: Numbers) -> PyResult<f64> {
+        cube.shape = vec![1, cube.values.len()];
+        self.check_parameters(&cube)?;
+        self.inner.transform_knots(&mut cube.values);
+        let mut target = ModelTarget::new(&self.inner, true);
+        let value = target.log_likelihood(&cube.values).map_err(raise)?;
+        Ok(if value.is_finite() { value + target.log_weight() } else { value })
+    }
+}

@@ -1,0 +1,186 @@
+//! Sampler states that advance with the GIL released, and turn into bytes and back.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use dawnfit_core::samplers::{Budget, nested, nuts, restore, save, tempering};
+use dawnfit_core::target::ModelTarget;
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple, PyType};
+
+use crate::arrays::matrix;
+use crate::gp::GaussianProcess;
+use crate::model::Model;
+use crate::raise;
+
+/// Asks running samplers, on any thread, to pause.
+#[pyclass(frozen, module = "dawnfit._core")]
+#[derive(Default)]
+pub struct StopFlag(AtomicBool);
+
+#[pymethods]
+impl StopFlag {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    fn is_set(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    /// A copy in another process is a new flag, which nothing sets.
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> (Bound<'py, PyType>, Bound<'py, PyTuple>) {
+        (this.get_type(), PyTuple::empty(this.py()))
+    }
+}
+
+#[pyclass(module = "dawnfit._core")]
+pub struct NestedRun(nested::Nested);
+
+#[pymethods]
+impl NestedRun {
+    #[new]
+    #[pyo3(signature = (state, *, knots, live_points, slices, seed))]
+    fn new(
+        state: Option<&[u8]>,
+        knots: usize,
+        live_points: usize,
+        slices: usize,
+        seed: u64,
+    ) -> PyResult<Self> {
+        let fresh =
+            || Ok(nested::Nested::new(nested::Settings { knots, live_points, slices }, seed));
+        state.map_or_else(fresh, restore).map(Self).map_err(raise)
+    }
+
+    fn advance(
+        &mut self,
+        py: Python<'_>,
+        model: &Model,
+        seconds: f64,
+        stop: &StopFlag,
+    ) -> PyResult<bool> {
+        py.detach(|| {
+            self.0
+                .advance(&mut ModelTarget::new(&model.inner, true), &Budget::new(seconds, &stop.0))
+        })
+        .map_err(raise)
+    }
+
+    fn state(&self) -> PyResult<Vec<u8>> {
+        save(&self.0).map_err(raise)
+    }
+
+    fn output<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (dead, output) = (self.0.dead(), PyDict::new(py));
+        let shape = [dead.birth.len(), dead.coordinates.len() / dead.birth.len().max(1)];
+        output.set_item("points", matrix(py, dead.coordinates.clone(), shape)?)?;
+        output.set_item("log_target", PyArray1::from_slice(py, &dead.log_target))?;
+        output.set_item("birth", PyArray1::from_slice(py, &dead.birth))?;
+        output.set_item("evaluations", self.0.evaluations())?;
+        Ok(output)
+    }
+}
+
+#[pyclass(module = "dawnfit._core")]
+pub struct Replica {
+    inner: tempering::Replica,
+    likelihood: bool,
+}
+
+#[pymethods]
+impl Replica {
+    #[new]
+    #[pyo3(signature = (state, *, knot_range, likelihood, seed))]
+    fn new(
+        state: Option<&[u8]>,
+        knot_range: (usize, usize),
+        likelihood: bool,
+        seed: u64,
+    ) -> PyResult<Self> {
+        let moves_per_sweep = std::env::var("MPS").map_or(8, |x| x.parse().unwrap());
+        let fresh = || {
+            Ok(tempering::Replica::new(tempering::Settings { knot_range, moves_per_sweep }, seed))
+        };
+        Ok(Self { inner: state.map_or_else(fresh, restore).map_err(raise)?, likelihood })
+    }
+
+    fn advance(
+        &mut self,
+        py: Python<'_>,
+        model: &Model,
+        sweeps: u64,
+        seconds: f64,
+        stop: &StopFlag,
+    ) -> PyResult<bool> {
+        py.detach(|| {
+            let mut target = ModelTarget::new(&model.inner, self.likelihood);
+            self.inner.advance(&mut target, sweeps, &Budget::new(seconds, &stop.0))
+        })
+        .map_err(raise)
+    }
+
+    fn state(&self) -> PyResult<Vec<u8>> {
+        save(&self.inner).map_err(raise)
+    }
+
+    /// The estimate so far. Its draws lie one after another, with their lengths beside them.
+    fn output<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let output = PyDict::new(py);
+        if let Some(estimate) = self.inner.estimate() {
+            output.set_item("log_evidence", PyArray1::from_vec(py, estimate.log_evidence))?;
+            output.set_item("log_prior_mass", PyArray1::from_vec(py, estimate.log_prior_mass))?;
+            output.set_item("draws", PyArray1::from_vec(py, estimate.draws.concat()))?;
+            output.set_item(
+                "lengths",
+                PyArray1::from_iter(py, estimate.draws.iter().map(|d| d.len() as i64)),
+            )?;
+            output.set_item("swap_rates", PyArray1::from_vec(py, estimate.swap_rates))?;
+            output.set_item("round_trips", estimate.round_trips)?;
+            output.set_item("evaluations", estimate.proposals)?;
+        }
+        Ok(output)
+    }
+}
+
+#[pyclass(module = "dawnfit._core")]
+pub struct NutsChain(nuts::Nuts);
+
+#[pymethods]
+impl NutsChain {
+    #[new]
+    #[pyo3(signature = (state, *, warmup, draws, target_accept, seed))]
+    fn new(
+        state: Option<&[u8]>,
+        warmup: usize,
+        draws: usize,
+        target_accept: f64,
+        seed: u64,
+    ) -> PyResult<Self> {
+        let fresh = || Ok(nuts::Nuts::new(nuts::Settings { warmup, draws, target_accept }, seed));
+        state.map_or_else(fresh, restore).map(Self).map_err(raise)
+    }
+
+    /// The rows of the finished chain one after another, or `None` on a pause.
+    fn advance<'py>(
+        &mut self,
+        py: Python<'py>,
+        model: &GaussianProcess,
+        seconds: f64,
+        stop: &StopFlag,
+    ) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
+        let rows = py
+            .detach(|| self.0.advance(&model.inner, &Budget::new(seconds, &stop.0)))
+            .map_err(raise)?;
+        Ok(rows.map(|rows| PyArray1::from_vec(py, rows)))
+    }
+
+    fn state(&self) -> PyResult<Vec<u8>> {
+        save(&self.0).map_err(raise)
+    }
+}

@@ -1,0 +1,177 @@
+//! The first guess at a ladder: a small population for each N is cooled from the prior to the
+//! posterior, in steps as long as the populations can follow.
+
+use serde::{Deserialize, Serialize};
+
+use super::ladder::Rung;
+use super::walker::{Stage, Step, Walker};
+use crate::Result;
+use crate::random::Random;
+use crate::samplers::moves::{Move, Proposer, Scales};
+use crate::samplers::{Space, Target, no_support};
+
+const POPULATION: usize = 32;
+const MOVES_PER_STAGE: usize = 24;
+/// A step keeps this fraction of the populations' effective size.
+const SURVIVAL: f64 = 0.5;
+const MOST_STAGES: usize = 400;
+const MOST_PRIOR_DRAWS: usize = 200_000;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Annealer {
+    knot_range: (usize, usize),
+    populations: Vec<Vec<Walker>>,
+    pub rungs: Vec<Rung>,
+    /// The population that is next to be moved at the last rung.
+    next: usize,
+}
+
+/// Each walker's weight on going between two stages, scaled to at most 1, and ln of that scale.
+fn weights(population: &[Walker], from: Stage, to: Stage) -> (Vec<f64>, f64) {
+    let gains: Vec<f64> =
+        population.iter().map(|w| w.log_density(to) - w.log_density(from)).collect();
+    let top = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    (gains.iter().map(|gain| (gain - top).exp()).collect(), top)
+}
+
+impl Annealer {
+    pub fn new(knot_range: (usize, usize)) -> Self {
+        let orders = knot_range.1 - knot_range.0 + 1;
+        let prior = Rung {
+            stage: Stage::PRIOR,
+            walker: Walker::default(),
+            scales: Scales::default(),
+            log_mass: vec![0.0; orders],
+            archive: vec![Vec::new(); orders],
+        };
+        Self { knot_range, populations: vec![Vec::new(); orders], rungs: vec![prior], next: 0 }
+    }
+
+    /// Moves one population, and returns whether all have reached the posterior.
+    pub fn step(
+        &mut self,
+        target: &mut impl Target,
+        space: &Space,
+        moves: &[Move],
+        random: &mut Random,
+    ) -> Result<bool> {
+        let order = self.next;
+        if self.rungs.len() == 1 {
+            self.populate(target, order, random)?;
+        } else {
+            self.resample(order, random);
+            self.mutate(target, space, (order, moves), random)?;
+        }
+        self.next = (order + 1) % self.populations.len();
+        if self.next > 0 {
+            return Ok(false);
+        }
+        let last = self.rungs.len() - 1;
+        self.rungs[last].walker = self.populations[random.index(self.populations.len())][0].clone();
+        if self.rungs[last].stage == Stage::POSTERIOR {
+            return Ok(true);
+        }
+        self.rungs.push(Rung { stage: self.next_stage(), ..self.rungs[last].clone() });
+        Ok(false)
+    }
+
+    /// Draws from the prior until a few walkers are possible under the posterior.
+    fn populate(
+        &mut self,
+        target: &mut impl Target,
+        order: usize,
+        random: &mut Random,
+    ) -> Result<()> {
+        let population = &mut self.populations[order];
+        let mut possible = 0;
+        while population.len() < POPULATION || possible < POPULATION / 4 {
+            let mut walker = Walker::default();
+            walker.redraw(target, self.knot_range.0 + order, random)?;
+            possible += usize::from(walker.log_density(Stage::POSTERIOR).is_finite());
+            population.push(walker);
+            if population.len() > MOST_PRIOR_DRAWS {
+                return Err(no_support());
+            }
+        }
+        Ok(())
+    }
+
+    fn next_stage(&self) -> Stage {
+        let from = self.rungs[self.rungs.len() - 1].stage;
+        let end =
+            if from.0 < Stage::WEIGHTED_PRIOR.0 { Stage::WEIGHTED_PRIOR } else { Stage::POSTERIOR };
+        let survival = |to: Stage| {
+            let fractions = self.populations.iter().map(|population| {
+                let (weights, _) = weights(population, from, to);
+                let possible = population.iter().filter(|w| w.log_density(to).is_finite()).count();
+                let squares: f64 = weights.iter().map(|weight| weight * weight).sum();
+                weights.iter().sum::<f64>().powi(2) / (squares * possible as f64)
+            });
+            fractions.sum::<f64>() / self.populations.len() as f64
+        };
+        let mut to = end;
+        while self.rungs.len() < MOST_STAGES && to.0 - from.0 > 1e-13 && survival(to) < SURVIVAL {
+            to = Stage(from.0 + 0.75 * (to.0 - from.0));
+        }
+        to
+    }
+
+    fn resample(&mut self, order: usize, random: &mut Random) {
+        let [.., previous, rung] = &mut self.rungs[..] else {
+            return;
+        };
+        let population = &mut self.populations[order];
+        let (weights, log_scale) = weights(population, previous.stage, rung.stage);
+        let total: f64 = weights.iter().sum();
+        if !(total > 0.0 && total.is_finite()) {
+            return;
+        }
+        rung.log_mass[order] += log_scale + (total / weights.len() as f64).ln();
+        let mut position = random.uniform();
+        let mut survivors = Vec::with_capacity(POPULATION);
+        for (walker, weight) in population.iter().zip(weights) {
+            position += weight * POPULATION as f64 / total;
+            survivors.resize((position as usize).min(POPULATION), walker.clone());
+        }
+        *population = survivors;
+    }
+
+    fn mutate(
+        &mut self,
+        target: &mut impl Target,
+        space: &Space,
+        (order, moves): (usize, &[Move]),
+        random: &mut Random,
+    ) -> Result<()> {
+        let [.., rung] = &mut self.rungs[..] else {
+            return Ok(());
+        };
+        let points = |population: &[Walker]| -> Vec<f64> {
+            population.iter().flat_map(|w| &w.point).copied().collect()
+        };
+        let earlier = points(&self.populations[order]);
+        let knots = self.knot_range.0 + order;
+        let mut trial = Vec::new();
+        for walker in &mut self.populations[order] {
+            for _ in 0..MOVES_PER_STAGE {
+                let kind = moves[random.index(moves.len())];
+                let proposer = Proposer {
+                    space,
+                    scales: &rung.scales,
+                    earlier: &earlier,
+                    knot_range: (knots, knots),
+                };
+                let accepted = walker.step(
+                    target,
+                    &Step { stage: rung.stage, proposer, bias: &[] },
+                    kind,
+                    random,
+                    &mut trial,
+                )?;
+                rung.scales.tune(kind, accepted, 0.01);
+            }
+        }
+        rung.archive[order] = points(&self.populations[order]);
+        Ok(())
+    }
+}

@@ -103,7 +103,7 @@ REFUSED = {
     "two skies": ("freq,Tsky,Tsky2\n" + widened("{},{},1"), {}, "--temperature-column"),
     "two weights": ("freq,T,w,weight\n" + widened("{},{},1,1"), {}, "--weight-column"),
     "title like a header": ("Low frequency\n" + SPACED, {}, "is a title"),
-    "repeats": (ROWS + ROWS, {}, "--repeats"),
+    "repeats": (ROWS + ROWS, {}, "--repeated-frequencies"),
     "hertz": ("5e7,1\n6e7,2\n", {}, "--frequency-unit"),
     "redshift in a comment": ("# T against redshift\n15 1\n20 2\n", {}, "--frequency-unit"),
     "mK in a comment": ("# temperatures are in mK\n" + MILLI, {}, "--temperature-unit"),
@@ -126,7 +126,7 @@ REFUSED = {
     "no second spectrum": (ROWS, {"pick": 2}, "from 1 to 1"),
     "unknown encoding": (ROWS, {"encoding": "klingon"}, "--encoding"),
     "wrong encoding": (b"\xe9\n50,1\n", {"encoding": "utf-8"}, "not valid utf-8"),
-    "unknown repeats": (ROWS, {"repeats": "first"}, "--repeats"),
+    "unknown repeats": (ROWS, {"repeated_frequencies": "first"}, "--repeated-frequencies"),
     "unknown decimal": (ROWS, {"decimal": ";"}, "--decimal"),
 }
 
@@ -178,7 +178,7 @@ def test_weights_errors_and_redshift(save):
     [("flag", 3, [2, 1], None), ("weight", 4, [3, 1], None), ("error", 1.2, None, [0.8**0.5, 1])],
 )
 def test_averaging_repeats(save, third, mean, weight, error):
-    spectrum = read_spectrum(save(f"f,T,{third}\n60,9,1\n50,0,1\n50,6,2\n"), repeats="average")
+    spectrum = read_spectrum(save(f"f,T,{third}\n60,9,1\n50,0,1\n50,6,2\n"), repeated_frequencies="average")
     assert_allclose(spectrum.temperature, [mean, 9])
     assert (spectrum.dropped, list(spectrum.kept)) == ({"repeated frequency": 1}, [1, 0])
     if weight:

@@ -190,7 +190,7 @@ class Channels:
             raise InputError(
                 f"The frequency {self.frequency[repeated[0]]:.10g} MHz is repeated "
                 f"({repeated.size} repeated in all). Remove the repeats or, when reading a file, "
-                f"merge them by setting {option('repeats')} to average."
+                f"merge them by setting {option('repeated_frequencies')} to average."
             )
         for array in (self.frequency, self.temperature, self.weight, self.error, self.kept):
             if array is not None:

@@ -26,7 +26,7 @@ class ReadOptions:
     pick: str | int | None = None
     band: Range | None = None
     mask: Sequence[Range] = ()
-    repeats: str | None = None
+    repeated_frequencies: str | None = None
     decimal: str | None = None
     encoding: str | None = None
 
@@ -39,8 +39,8 @@ class ReadOptions:
             tidy["frequency_unit"] = checked_frequency_unit(self.frequency_unit)
         if self.temperature_unit is not None:
             tidy["temperature_unit"] = checked_temperature_unit(self.temperature_unit)
-        if self.repeats not in (None, "average"):
-            raise InputError(f"{option('repeats')} can only be 'average', not {self.repeats!r}.")
+        if self.repeated_frequencies not in (None, "average"):
+            raise InputError(f"{option('repeated_frequencies')} can only be 'average', not {self.repeated_frequencies!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
         for keyword, value in tidy.items():

@@ -27,7 +27,7 @@ def read_spectrum(
     pick: str | int | None = None,
     band: Range | None = None,
     mask: Sequence[Range] = (),
-    repeats: str | None = None,
+    repeated_frequencies: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Spectrum:
@@ -48,7 +48,7 @@ def read_spectrum(
         pick: One spectrum of a file that holds several, by number, label or start of a label.
         band: Keep only (low, high), in MHz, ends included.
         mask: Remove each (low, high), in MHz, ends included.
-        repeats: "average" merges channels of equal frequency, which are otherwise an error.
+        repeated_frequencies: "average" merges them; otherwise they are an error.
         decimal: The decimal mark, "." or ",", where the numbers do not show it.
         encoding: The encoding of a text file, where it is not detected.
 
@@ -66,7 +66,7 @@ def read_spectrum(
         pick=pick,
         band=band,
         mask=mask,
-        repeats=repeats,
+        repeated_frequencies=repeated_frequencies,
         decimal=decimal,
         encoding=encoding,
     )
@@ -92,7 +92,7 @@ def read_spectra(
     pick: str | int | None = None,
     band: Range | None = None,
     mask: Sequence[Range] = (),
-    repeats: str | None = None,
+    repeated_frequencies: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[Spectrum]:
@@ -112,7 +112,7 @@ def read_spectra(
         pick=pick,
         band=band,
         mask=mask,
-        repeats=repeats,
+        repeated_frequencies=repeated_frequencies,
         decimal=decimal,
         encoding=encoding,
     )
@@ -200,7 +200,7 @@ class _Entry:
             if units["frequency"].origin == ASSUMED:
                 require_plausible_mhz(channels.frequency)
             channels = channels.cut(options.band, options.mask)
-            return spectrum_of(channels.averaged() if options.repeats else channels, self.label)
+            return spectrum_of(channels.averaged() if options.repeated_frequencies else channels, self.label)
 
     def _values(self, column: Column) -> Floats:
         channels = self.roles.frequency.values.size

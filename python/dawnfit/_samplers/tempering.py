@@ -74,6 +74,8 @@ class Tempering(Sampler):
     def __post_init__(self) -> None:
         _checks.positive("precision", self.precision)
         _checks.integer("replicas", self.replicas, 2, 10_000)
+        if self.time_limit == np.inf:
+            object.__setattr__(self, "time_limit", None)
         if self.time_limit is not None:
             _checks.positive("time_limit", self.time_limit)
         if self.sweeps is not None:

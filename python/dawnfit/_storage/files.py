@@ -92,3 +92,9 @@ def read_arrays(path: Path) -> dict[str, Any]:
     """The arrays of an .npz file, with those of no axes as plain numbers."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         return {name: array if array.ndim else array.item() for name, array in arrays.items()}
+
+
+def require_absent(*paths: Path) -> None:
+    for path in paths:
+        if path.exists() or path.is_symlink():
+            raise FolderError(f"{path} exists; choose another --out, or pass --overwrite")

@@ -103,10 +103,7 @@ impl Replica {
         likelihood: bool,
         seed: u64,
     ) -> PyResult<Self> {
-        let moves_per_sweep = std::env::var("MPS").map_or(8, |x| x.parse().unwrap());
-        let fresh = || {
-            Ok(tempering::Replica::new(tempering::Settings { knot_range, moves_per_sweep }, seed))
-        };
+        let fresh = || Ok(tempering::Replica::new(knot_range, seed));
         Ok(Self { inner: state.map_or_else(fresh, restore).map_err(raise)?, likelihood })
     }
 

@@ -4,7 +4,9 @@ use pulp::Simd;
 use statrs::function::factorial::ln_factorial;
 
 use crate::channels::Channels;
+use crate::linearise;
 use crate::moments::Moments;
+use crate::samplers::Quadratic;
 use crate::spline::{self, Interpolation, Piece};
 
 /// The factor w ≤ 1 that the curve at the channels is weighted by.
@@ -60,12 +62,12 @@ impl KnotBounds {
     }
 }
 
-/// The pieces of the latest curve, and room for its knots with the pinned one among them.
+/// The pieces of the latest curve, and working room.
 #[derive(Default)]
 pub(crate) struct Curve {
     pub pieces: Vec<Piece>,
-    x: Vec<f64>,
-    y: Vec<f64>,
+    merged: Vec<f64>,
+    sums: linearise::Workspace,
 }
 
 pub struct FlexKnot {
@@ -90,22 +92,47 @@ impl FlexKnot {
         Self { bounds, interpolation, pin, prior, squares }
     }
 
+    /// The free knots with the pinned one, if any, among them, and where that is.
+    #[inline(always)]
+    fn with_pin<'a>(
+        &self,
+        knots: &'a [f64],
+        merged: &'a mut Vec<f64>,
+    ) -> ((&'a [f64], &'a [f64]), Option<usize>) {
+        let count = knots.len() / 2;
+        let Some((frequency, temperature)) = self.pin else {
+            return (knots.split_at(count), None);
+        };
+        let place = knots[..count].iter().take_while(|&&x| x < frequency).count();
+        merged.clear();
+        merged.extend_from_slice(knots);
+        merged.insert(count + place, temperature);
+        merged.insert(place, frequency);
+        (merged.split_at(count + 1), Some(place))
+    }
+
     /// Builds the curve of (ν₁…ν_N, T₁…T_N). Returns false for unsorted or coincident knots.
     #[inline(always)]
     pub(crate) fn build(&self, knots: &[f64], channels: &Channels, curve: &mut Curve) -> bool {
-        let mut points = knots.split_at(knots.len() / 2);
-        if let Some((frequency, temperature)) = self.pin {
-            let place = points.0.iter().take_while(|&&x| x < frequency).count();
-            for (merged, free, pinned) in
-                [(&mut curve.x, points.0, frequency), (&mut curve.y, points.1, temperature)]
-            {
-                merged.clear();
-                merged.extend_from_slice(free);
-                merged.insert(place, pinned);
-            }
-            points = (&curve.x, &curve.y);
-        }
+        let (points, _) = self.with_pin(knots, &mut curve.merged);
         spline::build(points, self.interpolation, channels, &mut curve.pieces)
+    }
+
+    /// χ² as a quadratic in the free temperatures, near the given knots.
+    #[inline(always)]
+    pub(crate) fn linearise<S: Simd>(
+        &self,
+        simd: S,
+        knots: &[f64],
+        sums: (&Moments, &Channels),
+        curve: &mut Curve,
+        out: &mut Quadratic,
+    ) {
+        let (points, pinned) = self.with_pin(knots, &mut curve.merged);
+        linearise::quadratic(simd, sums, (points, self.interpolation), &mut curve.sums, out);
+        if let Some(place) = pinned {
+            out.fix(place, points.1[place]);
+        }
     }
 
     /// ln w. `simd` must have at most four lanes.

@@ -6,6 +6,7 @@ mod error;
 pub mod flexknot;
 pub mod foreground;
 pub mod gp;
+mod linearise;
 pub mod model;
 mod moments;
 pub mod noise;
@@ -16,8 +17,11 @@ pub mod samplers;
 pub mod shapes;
 mod sigma;
 pub mod simd;
+mod sketch;
 pub mod spline;
 pub mod target;
+#[cfg(test)]
+mod testing;
 pub mod whitener;
 
 pub use error::{Error, Result};

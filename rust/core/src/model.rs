@@ -14,9 +14,10 @@ use crate::moments::Moments;
 use crate::noise::Noise;
 use crate::prior::Prior;
 use crate::projection::Projection;
-use crate::samplers::Space;
+use crate::samplers::{Quadratic, Space};
 use crate::shapes::Shape;
 use crate::simd::InstructionSet;
+use crate::sketch::Sketch;
 use crate::spline;
 use crate::{Error, Result};
 
@@ -48,6 +49,7 @@ pub struct Model {
     /// The priors of everything between the knots and σ.
     pub(crate) priors: Vec<Prior>,
     moments: Option<Moments>,
+    sketch: Option<Sketch>,
     instructions: InstructionSet,
     /// The samplers' view of the priors, made when the first one asks.
     pub(crate) space: OnceLock<Space>,
@@ -90,6 +92,7 @@ impl Model {
         let moments =
             knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten();
         Self {
+            sketch: moments.as_ref().and_then(|_| Sketch::new(&channels, &projection)),
             channels,
             projection,
             noise,
@@ -281,6 +284,39 @@ impl Model {
                 Some(flexknot) => flexknot.log_weight(simd, &scratch.knots.pieces, &model.channels),
                 None => 0.0,
             }
+        }
+    }
+
+    vectorised! {
+        /// χ² as a quadratic in the temperatures of `knots`, if this model uses moments.
+        pub(crate) fn linearise via run_narrow(
+            &model, simd, knots: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Quadratic
+        ) -> () {
+            if let (Some(flexknot), Some(moments)) = (&model.flexknot, &model.moments) {
+                flexknot.linearise(simd, knots, (moments, &model.channels), &mut scratch.knots, out);
+            }
+        }
+    }
+
+    vectorised! {
+        /// Appends the whitened residuals of the parameters whose χ² was last found with `scratch`.
+        /// On a long spectrum of knots alone, they are those of its sketch.
+        pub(crate) fn append_residuals via run(
+            &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Vec<f64>
+        ) -> () {
+            let mut projection = &*model.projection;
+            if let (Some(flexknot), Some(_)) = (&model.flexknot, &model.moments) {
+                let mut channels = &model.channels;
+                if let Some(sketch) = &model.sketch {
+                    (channels, projection) = (&sketch.channels, &sketch.projection);
+                    flexknot.build(parameters, channels, &mut scratch.knots);
+                }
+                scratch.curve.resize(channels.count(), 0.0);
+                spline::fill::<S>(&scratch.knots.pieces, channels.frequency(), &mut scratch.curve);
+                projection.subtract_from_data(simd, &mut scratch.curve);
+            }
+            projection.remove_basis_with(simd, &mut scratch.curve);
+            out.extend_from_slice(&scratch.curve);
         }
     }
 

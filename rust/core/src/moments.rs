@@ -17,12 +17,12 @@ const MOST_BLOCKS: usize = 2047;
 /// Sums over a run of channels, with x = ν − centre and W the whitening scale.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-struct Sums<const ROWS: usize> {
+pub(crate) struct Sums<const ROWS: usize> {
     /// Σ W² xᵖ for p up to 6.
-    powers: [f64; 7],
-    centre: f64,
+    pub powers: [f64; 7],
+    pub centre: f64,
     /// Σ W v xᵖ for p up to 3, where v is −2 times the data, and then each row of Q.
-    rows: [[f64; 4]; ROWS],
+    pub rows: [[f64; 4]; ROWS],
 }
 
 impl<const ROWS: usize> Sums<ROWS> {
@@ -102,6 +102,13 @@ impl<const ROWS: usize> Table<ROWS> {
     fn halves(&self, start: usize, end: usize) -> (&Sums<ROWS>, &Sums<ROWS>) {
         let level = ((start ^ end) | 1).ilog2() as usize * self.boundaries;
         (&self.sums[level + start], &self.sums[level + end])
+    }
+
+    /// The same for the whole blocks nearest to channels `start..end`, if there are any.
+    #[inline(always)]
+    pub fn nearest_halves(&self, start: usize, end: usize) -> Option<(&Sums<ROWS>, &Sums<ROWS>)> {
+        let (start, end) = (start >> self.block_shift, end >> self.block_shift);
+        (start < end).then(|| self.halves(start, end))
     }
 
     #[inline(always)]

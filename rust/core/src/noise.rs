@@ -93,6 +93,15 @@ impl Noise {
         }
     }
 
+    /// About 1/σ² at this χ².
+    #[inline(always)]
+    pub fn stiffness(&self, chi_squared: f64) -> f64 {
+        match self.sigma {
+            Sigma::Fixed(sigma) => sigma.powi(-2),
+            Sigma::Free { .. } => self.exponent / chi_squared,
+        }
+    }
+
     pub fn draw_sigma(&self, chi_squared: f64, random: &mut Random) -> f64 {
         match self.sigma {
             Sigma::Fixed(sigma) => sigma,

@@ -138,16 +138,27 @@ impl Projection {
 
     /// Takes the part along Q out of a whitened vector.
     pub(crate) fn remove_basis(&self, values: &mut [f64]) {
+        self.remove_basis_with(pulp::Scalar::new(), values);
+    }
+
+    #[inline(always)]
+    pub(crate) fn remove_basis_with<S: Simd>(&self, simd: S, values: &mut [f64]) {
         for row in self.rows() {
-            add_scaled(values, -plain_dot(row, values), row);
+            add_scaled(values, -dot(simd, row, values), row);
         }
     }
 
-    /// χ² of the signal in `curve`, which is overwritten.
+    /// Replaces a signal in K with the whitened data less the signal.
     #[inline(always)]
-    pub(crate) fn chi_squared<S: Simd>(&self, simd: S, curve: &mut [f64]) -> f64 {
+    pub(crate) fn subtract_from_data<S: Simd>(&self, simd: S, curve: &mut [f64]) {
         self.whitener.apply(simd, curve);
         curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
+    }
+
+    /// χ² of the signal in `curve`, which is left as by `subtract_from_data`.
+    #[inline(always)]
+    pub(crate) fn chi_squared<S: Simd>(&self, simd: S, curve: &mut [f64]) -> f64 {
+        self.subtract_from_data(simd, curve);
         let mut total = dot(simd, curve, curve);
         for row in self.rows() {
             total -= dot(simd, row, curve).powi(2);
@@ -164,9 +175,8 @@ impl Projection {
 
     /// Replaces a signal in K with the whitened residual of the data, free of foreground.
     pub fn residual(&self, curve: &mut [f64]) {
-        self.whitener.whiten(curve);
+        self.subtract_from_data(pulp::Scalar::new(), curve);
         self.remove_basis(curve);
-        curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
     }
 
     /// The data in K without the best-fitting foreground.

@@ -36,6 +36,17 @@ impl Random {
         ((u128::from(self.0.random::<u64>()) * count as u128) >> 64) as usize
     }
 
+    /// An index, with a chance in proportion to its entry of `weights`.
+    #[inline(always)]
+    pub fn weighted(&mut self, weights: &[f64]) -> usize {
+        let mut position = weights.iter().sum::<f64>() * self.uniform();
+        let passed = weights[..weights.len() - 1].iter().take_while(|&&weight| {
+            position -= weight;
+            position >= 0.0
+        });
+        passed.count()
+    }
+
     /// Two different indices in `0..count`, which is at least 2.
     #[inline(always)]
     pub fn pair(&mut self, count: usize) -> (usize, usize) {

@@ -48,15 +48,15 @@ pub(crate) fn hermite(value: f64, secant: f64, left: f64, right: f64, per_width:
 
 /// The straight line between two neighbouring knots.
 #[derive(Clone, Copy)]
-struct Chord {
+pub(crate) struct Chord {
     width: f64,
-    per_width: f64,
+    pub per_width: f64,
     secant: f64,
 }
 
 impl Chord {
     #[inline(always)]
-    fn after(x: &[f64], y: &[f64], knot: usize) -> Self {
+    pub fn after(x: &[f64], y: &[f64], knot: usize) -> Self {
         let width = x[knot + 1] - x[knot];
         let per_width = width.recip();
         Self { width, per_width, secant: (y[knot + 1] - y[knot]) * per_width }
@@ -80,6 +80,27 @@ impl Chord {
         let slope = self.secant + share * (self.secant - neighbour.secant);
         let limit = 3.0 * self.secant;
         smaller(larger(slope, smaller(limit, 0.0)), larger(limit, 0.0))
+    }
+
+    /// The derivatives of `inner_slope` in this secant and the next.
+    #[inline(always)]
+    pub fn inner_response(self, next: Self) -> (f64, f64) {
+        let (a, b) = (self.secant, next.secant);
+        let (first, second) = (2.0 * next.width + self.width, next.width + 2.0 * self.width);
+        let scale = (first + second) / (first * b + second * a).powi(2);
+        let scale = if a * b > 1e-200 { scale } else { 0.0 };
+        (scale * first * b * b, scale * second * a * a)
+    }
+
+    /// The derivatives of `end_slope` in this secant and its neighbour's.
+    #[inline(always)]
+    pub fn end_response(self, neighbour: Self) -> (f64, f64) {
+        let share = self.width / (self.width + neighbour.width);
+        match self.end_slope(neighbour) {
+            0.0 => (0.0, 0.0),
+            slope if slope == 3.0 * self.secant => (3.0, 0.0),
+            _ => (1.0 + share, -share),
+        }
     }
 }
 

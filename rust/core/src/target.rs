@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::model::{Model, Scratch};
 use crate::random::Random;
-use crate::samplers::{Space, Target};
+use crate::samplers::{Quadratic, Space, Target};
 
 /// How many points of each foreground-like curve the knot moves are given.
 const CURVE_POINTS: usize = 256;
@@ -14,6 +14,7 @@ pub struct ModelTarget<'a> {
     likelihood: bool,
     scratch: Scratch,
     parameters: Vec<f64>,
+    chi_squared: f64,
 }
 
 impl<'a> ModelTarget<'a> {
@@ -22,9 +23,17 @@ impl<'a> ModelTarget<'a> {
         let space = model.space.get_or_init(|| Space {
             knots: model.flexknot.as_ref().map(|flexknot| flexknot.bounds),
             extras: model.priors.len(),
+            linearisable: model.uses_moments(),
             smooth_curves: smooth_curves(model),
         });
-        Self { model, space, likelihood, scratch: Scratch::default(), parameters: Vec::new() }
+        Self {
+            model,
+            space,
+            likelihood,
+            scratch: Scratch::default(),
+            parameters: Vec::new(),
+            chi_squared: 1.0,
+        }
     }
 
     /// Fills `parameters`, and returns χ² and ln of the Jacobian.
@@ -62,12 +71,35 @@ impl Target for ModelTarget<'_> {
             0 => (self.model.chi_squared(point, &mut self.scratch)?, 0.0),
             _ => self.locate(point)?,
         };
+        self.chi_squared = chi_squared;
         Ok(self.model.noise.log_marginal(chi_squared) + log_jacobian)
     }
 
     #[inline(always)]
     fn log_weight(&mut self) -> f64 {
         self.model.log_weight(&self.scratch)
+    }
+
+    #[inline(always)]
+    fn stiffness(&self) -> f64 {
+        if self.likelihood { self.model.noise.stiffness(self.chi_squared) } else { 0.0 }
+    }
+
+    fn has_residuals(&self) -> bool {
+        self.likelihood && (self.space.knots.is_some() || self.space.extras > 0)
+    }
+
+    fn append_residuals(&mut self, point: &[f64], out: &mut Vec<f64>) -> Result<Option<f64>> {
+        Ok(self.locate(point)?.0.is_finite().then(|| {
+            let log_weight = self.log_weight();
+            self.model.append_residuals(&self.parameters, &mut self.scratch, out);
+            log_weight
+        }))
+    }
+
+    #[inline(always)]
+    fn linearise(&mut self, point: &[f64], out: &mut Quadratic) {
+        self.model.linearise(point, &mut self.scratch, out);
     }
 }
 

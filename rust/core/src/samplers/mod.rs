@@ -1,9 +1,13 @@
 //! Samplers. Each is a value that advances in short steps and can be saved between them, so that
 //! where it pauses never changes what it finds.
 
+mod atlas;
+mod local_fit;
+mod mixture;
 mod moves;
 pub mod nested;
 pub mod nuts;
+mod refit;
 pub mod tempering;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -22,6 +26,8 @@ use crate::{Error, Result};
 pub struct Space {
     pub knots: Option<KnotBounds>,
     pub extras: usize,
+    /// Whether the target offers `linearise`.
+    pub linearisable: bool,
     /// Curves that the likelihood barely notices, on an even grid over the knots' range.
     pub smooth_curves: Vec<Vec<f64>>,
 }
@@ -39,6 +45,24 @@ impl Space {
             && self.knots.is_none_or(|bounds| bounds.contain(knots))
     }
 
+    /// ln of the prior's density at a point inside.
+    pub fn log_prior(&self, point: &[f64]) -> f64 {
+        self.knots.map_or(0.0, |bounds| bounds.log_density(&point[..point.len() - self.extras]))
+    }
+
+    /// Pulls each coordinate that has left the prior back to just inside it.
+    pub fn confine(&self, point: &mut [f64]) {
+        let count = self.knot_count(point);
+        for (index, value) in point.iter_mut().enumerate() {
+            let (low, high) = match self.knots {
+                Some(bounds) if index < count => bounds.frequency,
+                Some(bounds) if index < 2 * count => bounds.temperature,
+                _ => (0.0, 1.0),
+            };
+            *value = value.clamp(low + 1e-4 * (high - low), high - 1e-4 * (high - low));
+        }
+    }
+
     /// Replaces `point` with a draw from the prior.
     pub fn draw(&self, knots: usize, random: &mut Random, point: &mut Vec<f64>) {
         point.clear();
@@ -53,6 +77,27 @@ impl Space {
     }
 }
 
+/// χ² ≈ constant − 2·`pull`·T + Tᵀ·`curvature`·T, in the knots' temperatures T.
+#[derive(Default)]
+pub struct Quadratic {
+    /// Row after row; only the upper triangle counts.
+    pub curvature: Vec<f64>,
+    pub pull: Vec<f64>,
+}
+
+impl Quadratic {
+    /// Holds one temperature at `value`, and takes it out.
+    pub(crate) fn fix(&mut self, index: usize, value: f64) {
+        let count = self.pull.len();
+        for (i, pull) in self.pull.iter_mut().enumerate() {
+            *pull -= self.curvature[i.min(index) * count + i.max(index)] * value;
+        }
+        self.pull.remove(index);
+        let mut positions = (0..count).flat_map(|i| (0..count).map(move |j| (i, j)));
+        self.curvature.retain(|_| positions.next().is_some_and(|(i, j)| i != index && j != index));
+    }
+}
+
 pub trait Target {
     fn space(&self) -> &Space;
 
@@ -61,6 +106,24 @@ pub trait Target {
     /// ln w ≤ 0 at the point last given to `log_likelihood`. It is asked for apart, since most
     /// proposals fail on the likelihood alone.
     fn log_weight(&mut self) -> f64;
+
+    /// −2 d ln L / dχ², roughly, at the same point.
+    fn stiffness(&self) -> f64 {
+        0.0
+    }
+
+    /// Whether ln L is close to −`stiffness`/2 times the squares of `append_residuals`.
+    fn has_residuals(&self) -> bool {
+        false
+    }
+
+    /// Also returns ln w; or `None`, having appended nothing, where `point` describes no signal.
+    fn append_residuals(&mut self, _point: &[f64], _out: &mut Vec<f64>) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    /// χ² near `point`. This leaves what `log_weight` and `stiffness` return as it was.
+    fn linearise(&mut self, _point: &[f64], _out: &mut Quadratic) {}
 }
 
 /// When a sampler must pause.

@@ -22,10 +22,26 @@ pub enum Move {
     Extra,
     /// Along the difference of two earlier points, which follows ridges and leaps between modes.
     Difference,
-    /// A death and a birth at once.
-    Relocate,
     /// A birth near the current curve, or a death, with equal chance.
     Jump,
+    /// The moves from here on change frequencies, and then refit every temperature: one knot steps,
+    RefitStep,
+    /// one knot goes anywhere,
+    RefitRelocate,
+    /// or one is born or dies.
+    RefitJump,
+}
+
+impl Move {
+    #[inline(always)]
+    pub(super) fn refits(self) -> bool {
+        self as usize >= Self::RefitStep as usize
+    }
+
+    #[inline(always)]
+    pub(super) fn jumps(self) -> bool {
+        matches!(self, Self::Jump | Self::RefitJump)
+    }
 }
 
 /// A step is its move's scale times one of these, so that no single scale has to be right.
@@ -33,7 +49,7 @@ const SPREAD: [f64; 8] = [0.12, 0.25, 0.45, 0.8, 1.25, 2.2, 4.0, 8.0];
 
 /// The scale of each move, as a fraction of the prior's width.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Scales([f64; Move::Jump as usize + 1]);
+pub(super) struct Scales([f64; Move::RefitJump as usize + 1]);
 
 impl Default for Scales {
     fn default() -> Self {
@@ -45,8 +61,7 @@ impl Scales {
     #[inline(always)]
     fn draw(&self, kind: Move, random: &mut Random) -> f64 {
         // A new knot may stray from the curve about as far as an old one can step.
-        let kind =
-            if matches!(kind, Move::Relocate | Move::Jump) { Move::KnotTemperature } else { kind };
+        let kind = if kind == Move::Jump { Move::KnotTemperature } else { kind };
         self.0[kind as usize] * SPREAD[random.index(SPREAD.len())]
     }
 
@@ -61,21 +76,20 @@ impl Scales {
 /// The moves that apply in `space`, each repeated in proportion to how often it is tried.
 pub(super) fn menu(space: &Space, jumps: bool) -> Vec<Move> {
     let knots = usize::from(space.knots.is_some());
-    let w: Vec<usize> = std::env::var("MIX")
-        .unwrap_or("2,2,2,1,2,4,2,6".into())
-        .split(',')
-        .map(|x| x.parse().unwrap())
-        .collect();
+    let refits = usize::from(space.linearisable);
+    let jumps = usize::from(jumps);
     let shares = [
-        (Move::KnotTemperature, w[0] * knots),
-        (Move::KnotFrequency, w[1] * knots),
-        (Move::Knot, w[2] * knots),
-        (Move::Level, w[3] * knots),
-        (Move::Smooth, w[4] * knots),
+        (Move::KnotTemperature, 2 * knots),
+        (Move::KnotFrequency, 2 * knots),
+        (Move::Knot, 2 * knots),
+        (Move::Level, knots),
+        (Move::Smooth, 2 * knots),
         (Move::Extra, space.extras.min(6)),
-        (Move::Difference, w[5]),
-        (Move::Relocate, w[6] * knots),
-        (Move::Jump, w[7] * usize::from(jumps)),
+        (Move::Difference, 4),
+        (Move::Jump, (8 - 5 * refits) * jumps),
+        (Move::RefitStep, refits),
+        (Move::RefitRelocate, 2 * refits),
+        (Move::RefitJump, 4 * refits * jumps),
     ];
     shares.into_iter().flat_map(|(kind, share)| std::iter::repeat_n(kind, share)).collect()
 }
@@ -115,13 +129,40 @@ impl Proposer<'_> {
         self.space.contains(next).then_some(log_ratio)
     }
 
+    /// Writes the new, ascending frequencies of a refitting move. Their prior and proposal
+    /// densities cancel, in a birth or a death too.
+    #[inline(always)]
+    pub(super) fn propose_frequencies(
+        &self,
+        kind: Move,
+        current: &[f64],
+        random: &mut Random,
+        next: &mut Vec<f64>,
+    ) -> Option<()> {
+        let (count, (low, high)) = (self.space.knot_count(current), self.space.knots?.frequency);
+        next.clear();
+        next.extend_from_slice(&current[..count]);
+        let (scale, knot) = (self.scales.draw(kind, random), random.index(count));
+        match kind {
+            Move::RefitStep => next[knot] += scale * (high - low) * random.normal(),
+            Move::RefitRelocate => next[knot] = low + (high - low) * random.uniform(),
+            _ if random.index(2) == 0 => next.push(low + (high - low) * random.uniform()),
+            _ => _ = next.remove(knot),
+        }
+        next.sort_unstable_by(f64::total_cmp);
+        let allowed = (self.knot_range.0..=self.knot_range.1).contains(&next.len());
+        let ascending = next.windows(2).all(|pair| pair[0] < pair[1]);
+        (allowed && ascending && next[0] >= low && next[next.len() - 1] <= high).then_some(())
+    }
+
     #[inline(always)]
     fn add_difference(&self, scale: f64, random: &mut Random, next: &mut [f64]) -> Option<()> {
-        let available = self.earlier.len().checked_div(next.len()).filter(|&count| count >= 2)?;
+        let length = next.len();
+        let available = self.earlier.len().checked_div(length).filter(|&count| count >= 2)?;
         let (a, b) = random.pair(available);
         // The whole difference carries a point from one mode to the matching place in another.
         let factor = if random.index(10) == 0 { 1.0 } else { scale };
-        let (a, b) = (&self.earlier[a * next.len()..], &self.earlier[b * next.len()..]);
+        let (a, b) = (&self.earlier[a * length..], &self.earlier[b * length..]);
         next.iter_mut().zip(a.iter().zip(b)).for_each(|(value, (a, b))| *value += factor * (a - b));
         Some(())
     }
@@ -159,10 +200,6 @@ impl Proposer<'_> {
                     *value +=
                         step * curve[(((x - low) * per_mhz) as u32 as usize).min(curve.len() - 1)];
                 }
-            }
-            Move::Relocate if count > 2 => {
-                let log_ratio = death(bounds, (count, knot), scale, next);
-                return Some(log_ratio + birth(bounds, count - 1, scale, random, next));
             }
             Move::Jump if random.index(2) == 0 => {
                 return (count < self.knot_range.1)

@@ -4,7 +4,8 @@ use faer::{Mat, Side};
 use serde::{Deserialize, Serialize};
 
 use super::moves::{Move, Proposer, Scales, menu};
-use super::{Budget, Target, log_add, no_support};
+use super::refit::Refit;
+use super::{Budget, Space, Target, log_add, no_support};
 use crate::Result;
 use crate::random::Random;
 use crate::simd::add_scaled;
@@ -75,6 +76,7 @@ pub struct Nested {
     /// The Cholesky factor of the live points' covariance, column after column.
     frame: Vec<f64>,
     births_since_frame: usize,
+    stiffness: f64,
     /// The starting width of a slice along each of the two kinds of direction.
     widths: [f64; 2],
     scales: Scales,
@@ -87,6 +89,8 @@ struct Walker {
     point: Vec<f64>,
     value: f64,
     trial: Vec<f64>,
+    refit: Refit,
+    stiffness: f64,
 }
 
 impl Nested {
@@ -101,6 +105,7 @@ impl Nested {
             log_evidence: f64::NEG_INFINITY,
             frame: Vec::new(),
             births_since_frame: 0,
+            stiffness: 0.0,
             widths: [4.0, 1.0],
             scales: Scales::default(),
             finished: false,
@@ -113,23 +118,19 @@ impl Nested {
         &self.dead
     }
 
-    pub fn log_evidence(&self) -> f64 {
-        self.log_evidence
-    }
-
     pub fn evaluations(&self) -> u64 {
         self.evaluations
     }
 
     /// Runs until the budget is spent, and returns whether the run has ended.
     pub fn advance(&mut self, target: &mut impl Target, budget: &Budget) -> Result<bool> {
-        let moves =
-            if target.space().knots.is_some() { menu(target.space(), false) } else { Vec::new() };
+        let space = target.space().clone();
+        let moves = if space.knots.is_some() { menu(&space, false) } else { Vec::new() };
         while !self.finished {
             match self.contour {
                 None => self.draw_from_prior(target)?,
                 Some(contour) if self.live.count() < self.settings.live_points => {
-                    self.replenish(target, &moves, contour)?;
+                    self.replenish(target, (&space, &moves), contour)?;
                 }
                 Some(_) => self.raise_contour(),
             }
@@ -224,9 +225,15 @@ impl Nested {
     }
 
     /// Adds one live point above `contour`.
-    fn replenish(&mut self, target: &mut impl Target, moves: &[Move], contour: f64) -> Result<()> {
+    fn replenish(
+        &mut self,
+        target: &mut impl Target,
+        (space, moves): (&Space, &[Move]),
+        contour: f64,
+    ) -> Result<()> {
         if self.frame.is_empty() || 5 * self.births_since_frame >= self.live.count() {
             self.update_frame();
+            self.stiffness = self.matching_stiffness(target, contour)?;
         }
         self.births_since_frame += 1;
         // The starting point is set aside, so that no proposal depends on it.
@@ -234,7 +241,13 @@ impl Nested {
         let (origin, value, birth) =
             (self.live.point(start).to_vec(), self.live.log_target[start], self.live.birth[start]);
         self.live.swap_remove(start);
-        let mut walker = Walker { point: origin.clone(), value, trial: origin.clone() };
+        let mut walker = Walker {
+            point: origin.clone(),
+            value,
+            trial: origin.clone(),
+            refit: Refit::default(),
+            stiffness: self.stiffness,
+        };
         let mut direction = vec![0.0; origin.len()];
         // Tuning takes effect from the next point on, so that each walk is a plain Markov chain.
         let (mut widths, mut scales) = (self.widths, self.scales.clone());
@@ -247,7 +260,11 @@ impl Nested {
                 (widths[kind] * if trials < 3 { 1.003 } else { 0.997 }).clamp(1e-6, 100.0);
             for _ in 0..MOVES_PER_SLICE.min(moves.len()) {
                 let kind = moves[self.random.index(moves.len())];
-                scales.tune(kind, self.try_move(target, &mut walker, kind, contour)?, 0.002);
+                scales.tune(
+                    kind,
+                    self.try_move(target, &mut walker, (space, kind), contour)?,
+                    0.002,
+                );
             }
         }
         (self.widths, self.scales) = (widths, scales);
@@ -284,7 +301,7 @@ impl Nested {
         let mut high = low + width;
         for trials in 1..MOST_TRIALS {
             let step = low + (high - low) * self.random.uniform();
-            walker.trial.copy_from_slice(&walker.point);
+            walker.trial.clone_from(&walker.point);
             add_scaled(&mut walker.trial, step, direction);
             if target.space().contains(&walker.trial)
                 && self.accept_trial(target, walker, contour)?
@@ -300,19 +317,49 @@ impl Nested {
         &mut self,
         target: &mut impl Target,
         walker: &mut Walker,
-        kind: Move,
+        (space, kind): (&Space, Move),
         contour: f64,
     ) -> Result<bool> {
         let proposer = Proposer {
-            space: target.space(),
+            space,
             scales: &self.scales,
             earlier: &self.live.coordinates,
             knot_range: (self.settings.knots, self.settings.knots),
         };
-        let log_ratio = proposer.propose(kind, &walker.point, &mut self.random, &mut walker.trial);
-        let allowed =
-            log_ratio.is_some_and(|ratio| ratio >= 0.0 || self.random.log_uniform() < ratio);
-        Ok(allowed && self.accept_trial(target, walker, contour)?)
+        if !kind.refits() {
+            let log_ratio =
+                proposer.propose(kind, &walker.point, &mut self.random, &mut walker.trial);
+            let allowed =
+                log_ratio.is_some_and(|ratio| ratio >= 0.0 || self.random.log_uniform() < ratio);
+            return Ok(allowed && self.accept_trial(target, walker, contour)?);
+        }
+        let Walker { point, value, trial, refit, stiffness } = walker;
+        let Some(forth) =
+            refit.forward(target, (&proposer, kind), (point, *stiffness), &mut self.random, trial)
+        else {
+            return Ok(false);
+        };
+        let Some(reached) = self.value_above(target, trial, contour)? else {
+            return Ok(false);
+        };
+        let back = refit.reverse(target, (trial, *stiffness), point);
+        let accepted = back.is_some_and(|back| self.random.log_uniform() < forth + back);
+        if accepted {
+            std::mem::swap(point, trial);
+            *value = reached;
+        }
+        Ok(accepted)
+    }
+
+    /// The 1/σ² at which a tempered posterior would be about as wide as the live points: above
+    /// the contour, their ln L is spread by one over the matching power of the likelihood.
+    fn matching_stiffness(&self, target: &mut impl Target, contour: f64) -> Result<f64> {
+        let mut values = self.live.log_target.clone();
+        let middle = values.len() / 2;
+        let median = *values.select_nth_unstable_by(middle, f64::total_cmp).1;
+        let index = self.live.log_target.iter().position(|&value| value == median).unwrap_or(0);
+        target.log_likelihood(self.live.point(index))?;
+        Ok(target.stiffness() * std::f64::consts::LN_2 / (median - contour).max(1e-6))
     }
 
     #[inline(always)]
@@ -328,5 +375,70 @@ impl Nested {
             walker.value = value;
         }
         Ok(value.is_some())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+    use std::sync::atomic::AtomicBool;
+
+    use super::*;
+    use crate::testing::mean_and_error;
+
+    struct Function(Space, fn(&[f64]) -> f64);
+
+    impl Target for Function {
+        fn space(&self) -> &Space {
+            &self.0
+        }
+
+        fn log_likelihood(&mut self, point: &[f64]) -> Result<f64> {
+            Ok(self.1(point))
+        }
+
+        fn log_weight(&mut self) -> f64 {
+            0.0
+        }
+    }
+
+    fn normal(point: &[f64], centre: f64, sd: f64) -> f64 {
+        point.iter().map(|x| -0.5 * ((x - centre) / sd).powi(2) - (sd * TAU.sqrt()).ln()).sum()
+    }
+
+    fn assert_evidence(function: fn(&[f64]) -> f64, expected: f64) {
+        let space =
+            Space { knots: None, extras: 4, linearisable: false, smooth_curves: Vec::new() };
+        let (mut target, stop) = (Function(space, function), AtomicBool::new(false));
+        let (mean, error) = mean_and_error((0..24).map(|seed| {
+            let mut run = Nested::new(Settings { knots: 0, live_points: 300, slices: 16 }, seed);
+            assert!(run.advance(&mut target, &Budget::new(1e5, &stop)).unwrap());
+            run.log_evidence
+        }));
+        assert!(error < 0.06 && (mean - expected).abs() < 4.0 * error, "{mean} ± {error}");
+    }
+
+    #[test]
+    fn a_gaussian() {
+        assert_evidence(|x| normal(x, 0.5, 0.03), 0.0);
+    }
+
+    #[test]
+    fn two_modes_of_different_widths() {
+        assert_evidence(|x| log_add(normal(x, 0.25, 0.04), normal(x, 0.75, 0.02)), 2f64.ln());
+    }
+
+    #[test]
+    fn a_half_excluded_prior() {
+        assert_evidence(
+            |x| if x[0] < 0.5 { f64::NEG_INFINITY } else { normal(x, 0.5, 0.05) },
+            -(2f64.ln()),
+        );
+    }
+
+    #[test]
+    fn a_staircase_of_ties() {
+        let steps = (0..4).map(|step| f64::from(step).exp() / 4.0).sum::<f64>();
+        assert_evidence(|x| (4.0 * x[0]).floor(), steps.ln());
     }
 }

@@ -4,11 +4,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::ladder::Rung;
-use super::walker::{Stage, Step, Walker};
+use super::walker::{Kit, Stage, Step, Walker};
 use crate::Result;
 use crate::random::Random;
-use crate::samplers::moves::{Move, Proposer, Scales};
-use crate::samplers::{Space, Target, no_support};
+use crate::samplers::moves::{Proposer, Scales};
+use crate::samplers::{Target, no_support};
 
 const POPULATION: usize = 32;
 const MOVES_PER_STAGE: usize = 24;
@@ -19,7 +19,6 @@ const MOST_PRIOR_DRAWS: usize = 200_000;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Annealer {
-    knot_range: (usize, usize),
     populations: Vec<Vec<Walker>>,
     pub rungs: Vec<Rung>,
     /// The population that is next to be moved at the last rung.
@@ -35,8 +34,7 @@ fn weights(population: &[Walker], from: Stage, to: Stage) -> (Vec<f64>, f64) {
 }
 
 impl Annealer {
-    pub fn new(knot_range: (usize, usize)) -> Self {
-        let orders = knot_range.1 - knot_range.0 + 1;
+    pub fn new(orders: usize) -> Self {
         let prior = Rung {
             stage: Stage::PRIOR,
             walker: Walker::default(),
@@ -44,30 +42,25 @@ impl Annealer {
             log_mass: vec![0.0; orders],
             archive: vec![Vec::new(); orders],
         };
-        Self { knot_range, populations: vec![Vec::new(); orders], rungs: vec![prior], next: 0 }
+        Self { populations: vec![Vec::new(); orders], rungs: vec![prior], next: 0 }
     }
 
     /// Moves one population, and returns whether all have reached the posterior.
-    pub fn step(
-        &mut self,
-        target: &mut impl Target,
-        space: &Space,
-        moves: &[Move],
-        random: &mut Random,
-    ) -> Result<bool> {
+    pub fn step(&mut self, kit: &mut Kit<impl Target>) -> Result<bool> {
         let order = self.next;
         if self.rungs.len() == 1 {
-            self.populate(target, order, random)?;
+            self.populate(kit, order)?;
         } else {
-            self.resample(order, random);
-            self.mutate(target, space, (order, moves), random)?;
+            self.resample(order, kit.random);
+            self.mutate(kit, order)?;
         }
         self.next = (order + 1) % self.populations.len();
         if self.next > 0 {
             return Ok(false);
         }
         let last = self.rungs.len() - 1;
-        self.rungs[last].walker = self.populations[random.index(self.populations.len())][0].clone();
+        self.rungs[last].walker =
+            self.populations[kit.random.index(self.populations.len())][0].clone();
         if self.rungs[last].stage == Stage::POSTERIOR {
             return Ok(true);
         }
@@ -76,17 +69,12 @@ impl Annealer {
     }
 
     /// Draws from the prior until a few walkers are possible under the posterior.
-    fn populate(
-        &mut self,
-        target: &mut impl Target,
-        order: usize,
-        random: &mut Random,
-    ) -> Result<()> {
+    fn populate(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {
         let population = &mut self.populations[order];
         let mut possible = 0;
         while population.len() < POPULATION || possible < POPULATION / 4 {
             let mut walker = Walker::default();
-            walker.redraw(target, self.knot_range.0 + order, random)?;
+            walker.redraw(kit, order)?;
             possible += usize::from(walker.log_density(Stage::POSTERIOR).is_finite());
             population.push(walker);
             if population.len() > MOST_PRIOR_DRAWS {
@@ -136,13 +124,7 @@ impl Annealer {
         *population = survivors;
     }
 
-    fn mutate(
-        &mut self,
-        target: &mut impl Target,
-        space: &Space,
-        (order, moves): (usize, &[Move]),
-        random: &mut Random,
-    ) -> Result<()> {
+    fn mutate(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {
         let [.., rung] = &mut self.rungs[..] else {
             return Ok(());
         };
@@ -150,24 +132,18 @@ impl Annealer {
             population.iter().flat_map(|w| &w.point).copied().collect()
         };
         let earlier = points(&self.populations[order]);
-        let knots = self.knot_range.0 + order;
-        let mut trial = Vec::new();
+        let knots = kit.knot_range.0 + order;
         for walker in &mut self.populations[order] {
             for _ in 0..MOVES_PER_STAGE {
-                let kind = moves[random.index(moves.len())];
+                let kind = kit.choose_move();
                 let proposer = Proposer {
-                    space,
+                    space: kit.space,
                     scales: &rung.scales,
                     earlier: &earlier,
                     knot_range: (knots, knots),
                 };
-                let accepted = walker.step(
-                    target,
-                    &Step { stage: rung.stage, proposer, bias: &[] },
-                    kind,
-                    random,
-                    &mut trial,
-                )?;
+                let accepted =
+                    walker.step(kit, &Step { stage: rung.stage, proposer, bias: &[] }, kind)?;
                 rung.scales.tune(kind, accepted, 0.01);
             }
         }

@@ -2,104 +2,86 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ladder::{Rung, respace};
-use super::tally::{Cell, Passage, Tally, log_masses};
-use super::walker::{Stage, Step};
-use super::{Estimate, Settings};
+use super::Estimate;
+use super::draws::{Draws, Reservoir};
+use super::ladder::{Rung, respace, shares};
+use super::summit::{Camp, Summit};
+use super::tally::{Bridge, Cell, Passage, Tally, log_masses};
+use super::walker::{Kit, Stage, Step};
 use crate::Result;
-use crate::random::Random;
-use crate::samplers::moves::{Move, Proposer};
-use crate::samplers::{Space, Target, log_add};
+use crate::samplers::Target;
+use crate::samplers::moves::Proposer;
 
+/// Each later round is as long as all before it.
 const FIRST_ROUND: u64 = 128;
-/// Until this sweep the ladder and the step sizes are tuned.
+/// Until this sweep the ladder is respaced, and for four times as long the steps are tuned.
 const TUNING_SWEEPS: u64 = 1024;
 /// Rounds that began in this first part of the run so far are dropped as warm-up.
 const WARMUP_FRACTION: f64 = 0.12;
-const ARCHIVE_SIZE: usize = 32;
-const MOST_DRAWS: usize = 8192;
+/// The moves a sweep at the prior, and how many more at the posterior, where mixing is slowest.
+const MOVES: (f64, f64) = (3.0, 24.0);
+/// The points archived for each N, at most rungs and at the posterior.
+const ARCHIVE_SIZES: (usize, usize) = (32, 128);
 /// Below this rate of swaps, the ladder is laid anew however late it is.
 const LOWEST_SWAP_RATE: f64 = 0.1;
+/// An N that got less than this part of its share has its bias weight raised.
+const NEGLECT: f64 = 0.05;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Chains {
-    settings: Settings,
     rungs: Vec<Rung>,
+    camps: Vec<Camp>,
+    /// The share of time that each N should get in this round.
+    shares: Vec<f64>,
     /// The rounds that count toward the estimate; the last is under way.
     rounds: Vec<Tally>,
-    /// For each cell, a uniform sample of this round's points, and how many were offered.
-    gathered: Vec<(Vec<f64>, usize)>,
-    pub sweeps: u64,
-    pub proposals: u64,
-    /// The posterior rung's point at every `draw_stride`-th sweep.
-    draws: Vec<(u64, Vec<f64>)>,
-    draw_stride: u64,
+    /// For each cell, some of this round's points.
+    gathered: Vec<Reservoir>,
+    draws: Draws,
     /// For each rung, whether its walker was at the prior more recently than at the posterior.
     descending: Vec<bool>,
     round_trips: u64,
-}
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |x| x.parse().unwrap())
+    proposals: u64,
+    pub sweeps: u64,
 }
 
 impl Chains {
-    pub fn new(settings: Settings, rungs: Vec<Rung>) -> Self {
+    pub fn new(rungs: Vec<Rung>, camps: Vec<Camp>) -> Self {
         let mut chains = Self {
-            settings,
             descending: vec![false; rungs.len()],
             rungs,
+            camps,
+            shares: Vec::new(),
             rounds: Vec::new(),
             gathered: Vec::new(),
-            sweeps: 0,
-            proposals: 0,
-            draws: Vec::new(),
-            draw_stride: 1,
+            draws: Draws::default(),
             round_trips: 0,
+            proposals: 0,
+            sweeps: 0,
         };
         chains.begin_round();
         chains
     }
 
-    fn orders(&self) -> usize {
-        self.settings.knot_range.1 - self.settings.knot_range.0 + 1
-    }
-
-    /// ln of the share of time that each N should get: part spread evenly, so that improbable N
-    /// are measured, and the rest where the posterior is.
-    fn log_shares(&self) -> Vec<f64> {
-        let even = knob("EVEN", 0.5);
-        let softened: Vec<f64> = self.rungs[self.rungs.len() - 1]
-            .log_mass
-            .iter()
-            .map(|z| knob("SOFT", 0.5) * z)
-            .collect();
-        let total = softened.iter().copied().fold(f64::NEG_INFINITY, log_add);
-        softened
-            .iter()
-            .map(|z| (even / softened.len() as f64 + (1.0 - even) * (z - total).exp()).ln())
-            .collect()
-    }
-
     fn begin_round(&mut self) {
-        let shares = self.log_shares();
-        let bias: Vec<f64> = self
-            .rungs
-            .iter()
-            .flat_map(|rung| shares.iter().zip(&rung.log_mass).map(|(s, z)| s - z))
-            .collect();
-        self.gathered = vec![(Vec::new(), 0); bias.len()];
+        let evidences = &self.rungs[self.rungs.len() - 1].log_mass;
+        self.shares = shares(evidences);
+        let masses = self.rungs.iter().flat_map(|rung| self.shares.iter().zip(&rung.log_mass));
+        let bias: Vec<f64> = masses.map(|(share, mass)| share.ln() - mass).collect();
+        let charted = evidences[..self.camps.len()].iter();
+        self.gathered = vec![Reservoir::default(); bias.len()];
         self.rounds.push(Tally {
             first_sweep: self.sweeps,
             cells: vec![Cell::default(); bias.len()],
             swaps: vec![Passage::default(); self.rungs.len() - 1],
+            bridges: charted.map(|&expected| Bridge { expected, ..Bridge::default() }).collect(),
             bias,
         });
     }
 
     fn log_masses(&self) -> Vec<f64> {
         let guess: Vec<f64> = self.rungs.iter().flat_map(|rung| &rung.log_mass).copied().collect();
-        log_masses(&self.rounds, &guess, self.orders())
+        log_masses(&self.rounds, &guess, self.shares.len())
     }
 
     fn swap_rates(&self) -> Vec<f64> {
@@ -108,137 +90,111 @@ impl Chains {
         longest.into_iter().flat_map(|round| &round.swaps).map(|swaps| swaps.rate()).collect()
     }
 
-    fn end_round(&mut self) {
-        let (orders, masses) = (self.orders(), self.log_masses());
-        for (cell, (points, offered)) in std::mem::take(&mut self.gathered).into_iter().enumerate()
+    fn end_round(&mut self, target: &mut impl Target) -> Result<()> {
+        let (orders, masses) = (self.shares.len(), self.log_masses());
+        for (cell, seen) in std::mem::take(&mut self.gathered).into_iter().enumerate().skip(orders)
         {
-            let rung = &mut self.rungs[cell / orders];
-            rung.log_mass[cell % orders] = masses[cell];
-            if offered >= ARCHIVE_SIZE {
-                rung.archive[cell % orders] = points;
+            let (rung, order) = (&mut self.rungs[cell / orders], cell % orders);
+            let due = self.shares[order] * (self.sweeps / 2) as f64;
+            rung.log_mass[order] = masses[cell] - f64::from((seen.offered as f64) < NEGLECT * due);
+            if seen.offered >= ARCHIVE_SIZES.0 {
+                rung.archive[order] = seen.points;
             }
+        }
+        for (Camp { atlas, resident }, seen) in
+            self.camps.iter_mut().zip(&self.rungs[self.rungs.len() - 1].archive)
+        {
+            // A resident stranded off its atlas is given a way back.
+            atlas.extend(
+                target,
+                seen.chunks_exact(resident.point.len()).chain([&resident.point[..]]),
+            )?;
         }
         let rates = self.swap_rates();
         // The first gap is left out: what a bounded prior excludes outright, no rung can bridge.
         let blocked = rates.iter().skip(1).any(|&rate| rate < LOWEST_SWAP_RATE);
         if self.sweeps <= TUNING_SWEEPS || blocked {
-            self.rungs =
-                respace(&self.rungs, &rates.iter().map(|rate| 1.0 - rate).collect::<Vec<_>>());
+            self.rungs = respace(&self.rungs, &rates);
             self.descending = vec![false; self.rungs.len()];
             self.rounds.clear();
         }
         self.rounds
             .retain(|round| round.first_sweep as f64 >= WARMUP_FRACTION * self.sweeps as f64);
         self.begin_round();
+        Ok(())
     }
 
     /// Moves every chain, then offers swaps between every other pair of rungs.
-    pub fn sweep(
-        &mut self,
-        target: &mut impl Target,
-        space: &Space,
-        moves: &[Move],
-        random: &mut Random,
-        trial: &mut Vec<f64>,
-    ) -> Result<()> {
-        let first_sweep = self.rounds[self.rounds.len() - 1].first_sweep;
-        if self.sweeps >= (2 * first_sweep).max(FIRST_ROUND) {
-            self.end_round();
+    pub fn sweep(&mut self, kit: &mut Kit<impl Target>) -> Result<()> {
+        if self.sweeps >= (2 * self.rounds[self.rounds.len() - 1].first_sweep).max(FIRST_ROUND) {
+            self.end_round(kit.target)?;
         }
-        self.redraw_prior(target, random)?;
-        for index in 1..self.rungs.len() {
-            self.move_chain(index, target, (space, moves), random, trial)?;
+        let (last, round) = (self.rungs.len() - 1, self.rounds.len() - 1);
+        let order = kit.random.weighted(&self.shares);
+        self.rungs[0].walker.redraw(kit, order)?;
+        for index in 1..=last {
+            self.move_chain(kit, index)?;
         }
-        self.swap(space, random);
-        if self.sweeps.is_multiple_of(self.draw_stride) {
-            self.keep_draw();
+        let bridges = &mut self.rounds[round].bridges;
+        let mut summit = Summit { camps: &mut self.camps, bridges, shares: &self.shares };
+        summit.visit(kit, &mut self.rungs[last].walker)?;
+        if let Some(point) = summit.exercise(kit, &self.rungs[last])? {
+            self.draws.offer(self.sweeps, point);
         }
+        self.move_chain(kit, last)?;
+        self.swap(kit);
+        self.draws.offer(self.sweeps, &self.rungs[last].walker.point);
         self.sweeps += 1;
         Ok(())
     }
 
-    fn redraw_prior(&mut self, target: &mut impl Target, random: &mut Random) -> Result<()> {
-        let shares = &self.rounds[self.rounds.len() - 1].bias[..self.orders()];
-        let mut position = random.uniform();
-        let order = shares[..shares.len() - 1]
-            .iter()
-            .take_while(|share| {
-                position -= share.exp();
-                position >= 0.0
-            })
-            .count();
-        self.rungs[0].walker.redraw(target, self.settings.knot_range.0 + order, random)
-    }
-
-    #[inline(always)]
-    fn move_chain(
-        &mut self,
-        index: usize,
-        target: &mut impl Target,
-        (space, moves): (&Space, &[Move]),
-        random: &mut Random,
-        trial: &mut Vec<f64>,
-    ) -> Result<()> {
-        let (orders, knot_range) = (self.orders(), self.settings.knot_range);
-        let [.., round] = &mut self.rounds[..] else {
-            return Ok(());
-        };
+    fn move_chain(&mut self, kit: &mut Kit<impl Target>, index: usize) -> Result<()> {
+        let (first_cell, round) = (index * self.shares.len(), self.rounds.len() - 1);
+        let Tally { bias, cells, .. } = &mut self.rounds[round];
         let Rung { stage, walker, scales, archive, .. } = &mut self.rungs[index];
-        let row = index * orders..(index + 1) * orders;
-        let (bias, cells) = (&round.bias[row.clone()], &mut round.cells[row.clone()]);
-        for _ in 0..self.settings.moves_per_sweep {
-            let (kind, order) =
-                (moves[random.index(moves.len())], walker.order(space, knot_range.0));
-            let proposer = Proposer { space, scales, earlier: &archive[order], knot_range };
+        let count = (MOVES.0 + MOVES.1 * stage.likelihood_power()) as u64;
+        for _ in 0..count {
+            let (kind, order) = (kit.choose_move(), kit.order(walker));
+            let proposer = Proposer {
+                space: kit.space,
+                scales,
+                earlier: &archive[order],
+                knot_range: kit.knot_range,
+            };
             let accepted = walker.step(
-                target,
-                &Step { stage: *stage, proposer, bias },
+                kit,
+                &Step { stage: *stage, proposer, bias: &bias[first_cell..] },
                 kind,
-                random,
-                trial,
             )?;
-            if kind == Move::Jump {
-                let reached = walker.order(space, knot_range.0);
-                cells[order].birth.record(f64::from(reached > order));
-                cells[order].death.record(f64::from(reached < order));
+            if kind.jumps() {
+                let (cell, reached) = (&mut cells[first_cell + order], kit.order(walker));
+                cell.birth.record(f64::from(reached > order));
+                cell.death.record(f64::from(reached < order));
             } else if self.sweeps < 4 * TUNING_SWEEPS {
                 scales.tune(kind, accepted, 1.0 / (100 + self.sweeps / 2) as f64);
             }
         }
-        self.proposals += self.settings.moves_per_sweep as u64;
-
-        let (points, offered) = &mut self.gathered[row.start + walker.order(space, knot_range.0)];
-        *offered += 1;
-        if *offered <= ARCHIVE_SIZE {
-            points.extend_from_slice(&walker.point);
-        } else {
-            let start = random.index(*offered) * walker.point.len();
-            if let Some(slot) = points.get_mut(start..start + walker.point.len()) {
-                slot.copy_from_slice(&walker.point);
-            }
-        }
+        self.proposals += count;
+        let capacity = if *stage == Stage::POSTERIOR { ARCHIVE_SIZES.1 } else { ARCHIVE_SIZES.0 };
+        self.gathered[first_cell + kit.order(walker)].offer(&walker.point, capacity, kit.random);
         Ok(())
     }
 
-    fn swap(&mut self, space: &Space, random: &mut Random) {
-        let (orders, fewest) = (self.orders(), self.settings.knot_range.0);
-        let [.., Tally { bias, cells, swaps, .. }] = &mut self.rounds[..] else {
-            return;
-        };
+    fn swap(&mut self, kit: &mut Kit<impl Target>) {
+        let (orders, round) = (self.shares.len(), self.rounds.len() - 1);
+        let Tally { bias, cells, swaps, .. } = &mut self.rounds[round];
         for index in (self.sweeps as usize % 2..self.rungs.len() - 1).step_by(2) {
-            let [hot, cold, ..] = &mut self.rungs[index..] else {
-                continue;
-            };
+            let [hot, cold, ..] = &mut self.rungs[index..] else { continue };
             // How much likelier each walker is at the colder rung than at the hotter one.
             let [(hot_cell, hot_gain), (cold_cell, cold_gain)] =
                 [&hot.walker, &cold.walker].map(|walker| {
-                    let cell = index * orders + walker.order(space, fewest);
+                    let cell = index * orders + kit.order(walker);
                     let gain = walker.log_density(cold.stage) - walker.log_density(hot.stage);
                     (cell, gain + bias[cell + orders] - bias[cell])
                 });
-            cells[hot_cell].colder.record(1.0 / (1.0 + (-hot_gain).exp()));
-            cells[cold_cell + orders].hotter.record(1.0 / (1.0 + cold_gain.exp()));
-            let accepted = random.log_uniform() < hot_gain - cold_gain;
+            cells[hot_cell].colder.record_gain(hot_gain);
+            cells[cold_cell + orders].hotter.record_gain(-cold_gain);
+            let accepted = kit.random.log_uniform() < hot_gain - cold_gain;
             swaps[index].record(f64::from(accepted));
             if accepted {
                 std::mem::swap(&mut hot.walker, &mut cold.walker);
@@ -249,25 +205,16 @@ impl Chains {
         self.round_trips += u64::from(std::mem::take(&mut self.descending[self.rungs.len() - 1]));
     }
 
-    fn keep_draw(&mut self) {
-        self.draws.push((self.sweeps, self.rungs[self.rungs.len() - 1].walker.point.clone()));
-        if self.draws.len() >= MOST_DRAWS {
-            self.draw_stride *= 2;
-            self.draws.retain(|(sweep, _)| sweep.is_multiple_of(self.draw_stride));
-        }
-    }
-
     pub fn estimate(&self) -> Estimate {
-        let (orders, masses) = (self.orders(), self.log_masses());
+        let (orders, masses) = (self.shares.len(), self.log_masses());
         let at = |stage: Stage| {
             let rung = self.rungs.iter().position(|rung| rung.stage == stage).unwrap_or(0);
             masses[rung * orders..(rung + 1) * orders].to_vec()
         };
-        let kept = self.draws.iter().filter(|(sweep, _)| *sweep >= self.rounds[0].first_sweep);
         Estimate {
             log_evidence: at(Stage::POSTERIOR),
             log_prior_mass: at(Stage::WEIGHTED_PRIOR),
-            draws: kept.map(|(_, point)| point.clone()).collect(),
+            draws: self.draws.since(self.rounds[0].first_sweep),
             swap_rates: self.swap_rates(),
             round_trips: self.round_trips,
             proposals: self.proposals,

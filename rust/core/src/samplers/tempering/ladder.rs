@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::walker::{Stage, Walker};
+use crate::samplers::log_add;
 use crate::samplers::moves::Scales;
 
 /// The share of swaps that neighbouring rungs should refuse.
-const REFUSAL: f64 = 0.45;
+const REFUSAL: f64 = 0.4;
 const MOST_RUNGS_A_LEG: usize = 150;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -20,9 +21,19 @@ pub(super) struct Rung {
     pub archive: Vec<Vec<f64>>,
 }
 
-/// A new ladder on which all neighbours refuse swaps equally often, given how often they did on
+/// The share of time that each N should get. Part is spread evenly, so that improbable N are
+/// measured, and the rest leans toward the probable ones.
+pub(super) fn shares(log_evidences: &[f64]) -> Vec<f64> {
+    let (EVEN, LEANING) = (super::knob("EVEN", 0.35), super::knob("SOFT", 0.3));
+    let total = log_evidences.iter().map(|z| LEANING * z).fold(f64::NEG_INFINITY, log_add);
+    let even = EVEN / log_evidences.len() as f64;
+    log_evidences.iter().map(|z| even + (1.0 - EVEN) * (LEANING * z - total).exp()).collect()
+}
+
+/// A new ladder on which all neighbours refuse swaps equally often, given their swap rates on
 /// this one (Syed et al. 2022). The weighted prior keeps a rung of its own.
-pub(super) fn respace(rungs: &[Rung], refusals: &[f64]) -> Vec<Rung> {
+pub(super) fn respace(rungs: &[Rung], swap_rates: &[f64]) -> Vec<Rung> {
+    let refusals: Vec<f64> = swap_rates.iter().map(|rate| 1.0 - rate).collect();
     let junction = rungs.iter().position(|rung| rung.stage == Stage::WEIGHTED_PRIOR).unwrap_or(0);
     let mut ladder = vec![rungs[0].clone()];
     for (first, last) in [(0, junction), (junction, rungs.len() - 1)] {
@@ -30,8 +41,7 @@ pub(super) fn respace(rungs: &[Rung], refusals: &[f64]) -> Vec<Rung> {
         let lengths: Vec<f64> =
             refusals[first..last].iter().map(|r| r * (1.0 + r.powi(4)) + 1e-9).collect();
         let total: f64 = lengths.iter().sum();
-        let refusal = std::env::var("REF").map_or(REFUSAL, |x| x.parse().unwrap());
-        let gaps = ((total / refusal).ceil() as usize).clamp(1, MOST_RUNGS_A_LEG);
+        let gaps = ((total / REFUSAL).ceil() as usize).clamp(1, MOST_RUNGS_A_LEG);
         let (mut gap, mut passed) = (0, 0.0);
         for wanted in (1..gaps).map(|index| total * index as f64 / gaps as f64) {
             while gap + 1 < lengths.len() && passed + lengths[gap] < wanted {

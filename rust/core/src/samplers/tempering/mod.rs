@@ -6,24 +6,31 @@
 
 mod anneal;
 mod chains;
+mod draws;
 mod ladder;
+mod summit;
+mod survey;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod walker;
+
+use std::mem::take;
 
 use serde::{Deserialize, Serialize};
 
 use self::anneal::Annealer;
 use self::chains::Chains;
+use self::survey::Survey;
+use self::walker::Kit;
 use super::moves::{Move, menu};
+use super::refit::Refit;
 use super::{Budget, Target};
 use crate::Result;
 use crate::random::Random;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Settings {
-    /// The fewest and most knots; (0, 0) for a signal without knots.
-    pub knot_range: (usize, usize),
-    pub moves_per_sweep: usize,
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |x| x.parse().unwrap())
 }
 
 /// What one replica has found so far. Lists over N run from the fewest knots up.
@@ -31,7 +38,7 @@ pub struct Estimate {
     pub log_evidence: Vec<f64>,
     /// ln of the prior mean of w.
     pub log_prior_mass: Vec<f64>,
-    /// Posterior points given their N, whose frequencies are still biased.
+    /// Points of the posterior given their N. How often each N occurs is still biased.
     pub draws: Vec<Vec<f64>>,
     pub swap_rates: Vec<f64>,
     /// How many walkers came all the way from the prior to the posterior.
@@ -42,23 +49,22 @@ pub struct Estimate {
 #[derive(Serialize, Deserialize)]
 enum Phase {
     Annealing(Annealer),
+    Surveying(Survey),
     Sampling(Box<Chains>),
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Replica {
-    settings: Settings,
+    knot_range: (usize, usize),
     random: Random,
     phase: Phase,
 }
 
 impl Replica {
-    pub fn new(settings: Settings, seed: u64) -> Self {
-        Self {
-            settings,
-            random: Random::new(seed),
-            phase: Phase::Annealing(Annealer::new(settings.knot_range)),
-        }
+    /// `knot_range` is the fewest and most knots; (0, 0) for a signal without any.
+    pub fn new(knot_range: (usize, usize), seed: u64) -> Self {
+        let phase = Phase::Annealing(Annealer::new(knot_range.1 - knot_range.0 + 1));
+        Self { knot_range, random: Random::new(seed), phase }
     }
 
     /// Runs until it has made `sweeps` in all or the budget is spent, and returns whether it has.
@@ -68,8 +74,7 @@ impl Replica {
         sweeps: u64,
         budget: &Budget,
     ) -> Result<bool> {
-        let (fewest, most) = self.settings.knot_range;
-        let moves = menu(target.space(), fewest < most);
+        let moves = menu(target.space(), self.knot_range.0 < self.knot_range.1);
         self.advance_with(&moves, target, sweeps, budget)
     }
 
@@ -80,20 +85,30 @@ impl Replica {
         sweeps: u64,
         budget: &Budget,
     ) -> Result<bool> {
-        let space = target.space().clone();
-        let mut trial = Vec::new();
+        let kit = &mut Kit {
+            space: &target.space().clone(),
+            target,
+            moves,
+            knot_range: self.knot_range,
+            random: &mut self.random,
+            trial: Vec::new(),
+            refit: Refit::default(),
+        };
         loop {
             match &mut self.phase {
                 Phase::Annealing(annealer) => {
-                    if annealer.step(target, &space, moves, &mut self.random)? {
-                        let rungs = std::mem::take(&mut annealer.rungs);
-                        self.phase = Phase::Sampling(Box::new(Chains::new(self.settings, rungs)));
+                    if annealer.step(kit)? {
+                        self.phase = Phase::Surveying(Survey::new(take(&mut annealer.rungs)));
+                    }
+                }
+                Phase::Surveying(survey) => {
+                    if survey.step(kit)? {
+                        let chains = Chains::new(take(&mut survey.rungs), take(&mut survey.camps));
+                        self.phase = Phase::Sampling(Box::new(chains));
                     }
                 }
                 Phase::Sampling(chains) if chains.sweeps >= sweeps => return Ok(true),
-                Phase::Sampling(chains) => {
-                    chains.sweep(target, &space, moves, &mut self.random, &mut trial)?
-                }
+                Phase::Sampling(chains) => chains.sweep(kit)?,
             }
             if budget.spent() {
                 return Ok(false);
@@ -101,10 +116,10 @@ impl Replica {
         }
     }
 
-    /// `None` until the first ladder is built.
+    /// `None` until sampling has begun.
     pub fn estimate(&self) -> Option<Estimate> {
         match &self.phase {
-            Phase::Annealing(_) => None,
+            Phase::Annealing(_) | Phase::Surveying(_) => None,
             Phase::Sampling(chains) => Some(chains.estimate()),
         }
     }

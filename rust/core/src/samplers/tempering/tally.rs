@@ -1,16 +1,22 @@
 //! The evidence of every N at every rung, from what the chains did.
 //!
 //! Neighbouring rungs give the ratio of their normalising constants at one N, by a stepping stone
-//! with Bennett's bridge. Births and deaths give the ratio of neighbouring N at one rung. The
-//! constants that fit all these ratios best follow from the prior's, which are 1.
+//! with Bennett's bridge. Births and deaths give the ratio of neighbouring N at one rung, and an
+//! atlas gives a posterior's constant outright. The prior's constants are 1, and the others are
+//! those that fit all these ratios best.
 
 use serde::{Deserialize, Serialize};
+
+/// The weight of a passage between rungs or from an atlas, beside that of a birth or a death.
+const BRIDGE_WEIGHT: f64 = 0.6;
+/// Small enough that the earlier guess stands only where the chains have not been.
+const GUESS_WEIGHT: f64 = 0.01;
 
 /// How often a passage was tried, and the summed chance of making it.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Passage {
     pub tries: f64,
-    pub passes: f64,
+    passes: f64,
 }
 
 impl Passage {
@@ -18,6 +24,12 @@ impl Passage {
     pub fn record(&mut self, chance: f64) {
         self.tries += 1.0;
         self.passes += chance;
+    }
+
+    /// Records Bennett's chance of passing to where a point is e^`gain` times likelier.
+    #[inline(always)]
+    pub fn record_gain(&mut self, gain: f64) {
+        self.record(1.0 / (1.0 + (-gain).exp()));
     }
 
     pub fn rate(self) -> f64 {
@@ -34,6 +46,14 @@ pub(super) struct Cell {
     pub death: Passage,
 }
 
+/// Passages both ways between two distributions, offset by the ln ratio expected of their constants.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Bridge {
+    pub expected: f64,
+    pub forth: Passage,
+    pub back: Passage,
+}
+
 /// One round of sweeps, during which the bias weights stay fixed. Cells run over N within a rung.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Tally {
@@ -41,6 +61,27 @@ pub(super) struct Tally {
     pub bias: Vec<f64>,
     pub cells: Vec<Cell>,
     pub swaps: Vec<Passage>,
+    /// From each atlas to the posterior.
+    pub bridges: Vec<Bridge>,
+}
+
+/// The ln ratio that one link's bridges give together, and how many passages it rests on.
+///
+/// Rates are summed before they are divided. Weighting each round's own ratio by its passages
+/// would slight the rounds spent in sticky modes, and so lose their evidence.
+fn pool(bridges: impl DoubleEndedIterator<Item = Bridge>) -> Option<(f64, f64)> {
+    let mut latest = None;
+    let (mut forth_sum, mut back_sum) = (0.0, 0.0);
+    for Bridge { expected, forth, back } in
+        bridges.rev().filter(|b| b.forth.tries * b.back.tries > 0.0)
+    {
+        let tilt = (0.5 * (expected - *latest.get_or_insert(expected))).exp();
+        let length = forth.tries * back.tries / (forth.tries + back.tries);
+        forth_sum += length * forth.rate() * tilt;
+        back_sum += length * back.rate() / tilt;
+    }
+    let rise = latest? + forth_sum.ln() - back_sum.ln();
+    rise.is_finite().then(|| (rise, (forth_sum * back_sum).sqrt()))
 }
 
 /// The normal equations of differences between cells: banded, as neighbours are a rung apart at most.
@@ -52,13 +93,15 @@ struct Network {
 }
 
 impl Network {
-    /// Asks that cell `to` exceed the earlier cell `from` by `rise`.
-    fn link(&mut self, from: usize, to: usize, rise: f64, weight: f64) {
-        self.band[from][0] += weight;
+    /// Asks that cell `to` exceed the earlier cell `from`, or else zero, by `rise`.
+    fn link(&mut self, from: Option<usize>, to: usize, rise: f64, weight: f64) {
         self.band[to][0] += weight;
-        self.band[to][to - from] -= weight;
-        self.load[from] -= weight * rise;
         self.load[to] += weight * rise;
+        if let Some(from) = from {
+            self.band[from][0] += weight;
+            self.band[to][to - from] -= weight;
+            self.load[from] -= weight * rise;
+        }
     }
 
     /// Solves by a banded LDLᵀ, with the first rung held at 0.
@@ -83,32 +126,36 @@ impl Network {
     }
 }
 
-/// ln of every cell's normalising constant. `guess` stands where the chains have not been.
+/// ln of every cell's normalising constant.
 pub(super) fn log_masses(rounds: &[Tally], guess: &[f64], orders: usize) -> Vec<f64> {
-    const GUESS_WEIGHT: f64 = 0.01;
-    let bridge_weight: f64 = std::env::var("BW").map_or(0.3, |x| x.parse().unwrap());
-    let mut network = Network {
-        orders,
-        band: vec![vec![0.0; orders + 1]; guess.len()],
-        load: vec![0.0; guess.len()],
+    let (band, load) = (vec![vec![0.0; orders + 1]; guess.len()], vec![0.0; guess.len()]);
+    let mut network = Network { orders, band, load };
+    let between = |from: usize, to: usize, ways: fn(&Cell, &Cell) -> (Passage, Passage)| {
+        pool(rounds.iter().map(|Tally { bias, cells, .. }| {
+            let (forth, back) = ways(&cells[from], &cells[to]);
+            Bridge { expected: bias[from] - bias[to], forth, back }
+        }))
     };
     for to in orders..guess.len() {
         let hotter = to - orders;
-        network.link(hotter, to, guess[to] - guess[hotter], GUESS_WEIGHT);
-        for Tally { bias, cells, .. } in rounds {
-            let mut link = |from: usize, forth: Passage, back: Passage, weight: f64| {
-                if forth.passes > 0.0 && back.passes > 0.0 {
-                    let rise = forth.rate().ln() - back.rate().ln() - (bias[to] - bias[from]);
-                    network.link(from, to, rise, weight);
-                }
-            };
-            let harmonic = |a: f64, b: f64| a * b / (a + b);
-            let (forth, back) = (cells[hotter].colder, cells[to].hotter);
-            link(hotter, forth, back, bridge_weight * harmonic(forth.tries, back.tries));
-            if !to.is_multiple_of(orders) {
-                let (forth, back) = (cells[to - 1].birth, cells[to].death);
-                link(to - 1, forth, back, harmonic(forth.passes, back.passes));
-            }
+        network.link(Some(hotter), to, guess[to] - guess[hotter], GUESS_WEIGHT);
+        if let Some((rise, passages)) = between(hotter, to, |a, b| (a.colder, b.hotter)) {
+            network.link(Some(hotter), to, rise, super::knob("BW", BRIDGE_WEIGHT) * passages);
+        }
+        if !to.is_multiple_of(orders)
+            && let Some((rise, passages)) = between(to - 1, to, |a, b| (a.birth, b.death))
+        {
+            network.link(Some(to - 1), to, rise, passages);
+        }
+    }
+    for order in 0..rounds[0].bridges.len() {
+        if let Some((rise, passages)) = pool(rounds.iter().map(|round| round.bridges[order])) {
+            network.link(
+                None,
+                guess.len() - orders + order,
+                rise,
+                super::knob("HW", BRIDGE_WEIGHT) * passages,
+            );
         }
     }
     network.solve()

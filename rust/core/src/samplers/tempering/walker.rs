@@ -5,7 +5,12 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::random::Random;
 use crate::samplers::moves::{Move, Proposer};
+use crate::samplers::refit::Refit;
 use crate::samplers::{Space, Target};
+
+/// A refit that loses more than this in ln L is thinned out without computing the way back. The
+/// reverse move is thinned to match, which keeps detailed balance.
+const HOPELESS: f64 = 8.0;
 
 /// A place on the path from the prior to the posterior. From 0 to 1 the signal prior w is switched
 /// on, and from 1 to 2 the likelihood; so one run measures both w's mass and the evidence.
@@ -18,6 +23,12 @@ impl Stage {
     pub const POSTERIOR: Self = Self(2.0);
 
     #[inline(always)]
+    pub fn likelihood_power(self) -> f64 {
+        (self.0 - 1.0).max(0.0)
+    }
+
+    // Both terms are written so that a power of 0 times −∞ is 0.
+    #[inline(always)]
     fn likelihood_term(self, log_likelihood: f64) -> f64 {
         if self.0 > 1.0 { (self.0 - 1.0) * log_likelihood } else { 0.0 }
     }
@@ -28,14 +39,39 @@ impl Stage {
     }
 }
 
+/// What every part of a replica works with.
+pub(super) struct Kit<'a, T> {
+    pub target: &'a mut T,
+    pub space: &'a Space,
+    pub moves: &'a [Move],
+    pub knot_range: (usize, usize),
+    pub random: &'a mut Random,
+    pub trial: Vec<f64>,
+    pub refit: Refit,
+}
+
+impl<T> Kit<'_, T> {
+    #[inline(always)]
+    pub fn choose_move(&mut self) -> Move {
+        self.moves[self.random.index(self.moves.len())]
+    }
+
+    /// A walker's number of knots, counted from the fewest.
+    #[inline(always)]
+    pub fn order(&self, walker: &Walker) -> usize {
+        self.space.knot_count(&walker.point) - self.knot_range.0
+    }
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Walker {
     pub point: Vec<f64>,
     log_likelihood: f64,
     log_weight: f64,
+    stiffness: f64,
 }
 
-/// What a step needs besides the walker.
+/// Where a step is taken.
 pub(super) struct Step<'a> {
     pub stage: Stage,
     pub proposer: Proposer<'a>,
@@ -44,16 +80,23 @@ pub(super) struct Step<'a> {
 }
 
 impl Walker {
-    pub fn redraw(
-        &mut self,
-        target: &mut impl Target,
-        knots: usize,
-        random: &mut Random,
-    ) -> Result<()> {
-        target.space().draw(knots, random, &mut self.point);
-        self.log_likelihood = target.log_likelihood(&self.point)?;
-        self.log_weight = target.log_weight();
+    /// Moves to the kit's trial point.
+    pub fn place(&mut self, kit: &mut Kit<impl Target>) -> Result<()> {
+        let scores = (kit.target.log_likelihood(&kit.trial)?, kit.target.log_weight());
+        self.adopt(&mut kit.trial, scores, kit.target.stiffness());
         Ok(())
+    }
+
+    /// Moves to a draw from the prior.
+    pub fn redraw(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {
+        kit.space.draw(kit.knot_range.0 + order, kit.random, &mut kit.trial);
+        self.place(kit)
+    }
+
+    #[inline(always)]
+    pub fn adopt(&mut self, point: &mut Vec<f64>, scores: (f64, f64), stiffness: f64) {
+        std::mem::swap(&mut self.point, point);
+        ((self.log_likelihood, self.log_weight), self.stiffness) = (scores, stiffness);
     }
 
     #[inline(always)]
@@ -61,42 +104,47 @@ impl Walker {
         stage.likelihood_term(self.log_likelihood) + stage.weight_term(self.log_weight)
     }
 
-    /// This walker's number of knots, counted from the fewest.
-    #[inline(always)]
-    pub fn order(&self, space: &Space, fewest: usize) -> usize {
-        space.knot_count(&self.point) - fewest
-    }
-
     /// Tries one move, and returns whether it was accepted.
-    #[inline(always)]
-    pub fn step(
-        &mut self,
-        target: &mut impl Target,
-        step: &Step,
-        kind: Move,
-        random: &mut Random,
-        trial: &mut Vec<f64>,
-    ) -> Result<bool> {
-        let Step { stage, proposer, bias } = step;
-        let Some(mut log_ratio) = proposer.propose(kind, &self.point, random, trial) else {
+    pub fn step(&mut self, kit: &mut Kit<impl Target>, step: &Step, kind: Move) -> Result<bool> {
+        let (Step { stage, proposer, bias }, Kit { target, random, trial, refit, .. }) =
+            (step, kit);
+        let power = stage.likelihood_power();
+        let log_ratio = if kind.refits() {
+            refit.forward(
+                *target,
+                (proposer, kind),
+                (&self.point, power * self.stiffness),
+                random,
+                trial,
+            )
+        } else {
+            proposer.propose(kind, &self.point, random, trial)
+        };
+        let Some(mut log_ratio) = log_ratio else {
             return Ok(false);
         };
+        log_ratio -= stage.weight_term(self.log_weight);
+        let log_likelihood = target.log_likelihood(trial)?;
+        let mut gain =
+            stage.likelihood_term(log_likelihood) - stage.likelihood_term(self.log_likelihood);
         if trial.len() != self.point.len() {
             let bias_of =
                 |point: &[f64]| bias[proposer.space.knot_count(point) - proposer.knot_range.0];
-            log_ratio += bias_of(trial) - bias_of(&self.point);
+            gain += bias_of(trial) - bias_of(&self.point);
         }
-        let needed = self.log_density(*stage) + random.log_uniform() - log_ratio;
-        let log_likelihood = target.log_likelihood(trial)?;
-        let likelihood_term = stage.likelihood_term(log_likelihood);
-        if likelihood_term < needed {
+        // Most proposals fail here, before w, which is at most 1, or the way back is computed.
+        let needed = random.log_uniform();
+        if gain + if kind.refits() { HOPELESS } else { log_ratio } < needed {
             return Ok(false);
         }
-        let log_weight = target.log_weight();
-        let accepted = likelihood_term + stage.weight_term(log_weight) >= needed;
+        let (log_weight, stiffness) = (target.log_weight(), target.stiffness());
+        if kind.refits() {
+            let back = refit.reverse(*target, (trial, power * stiffness), &self.point);
+            log_ratio += back.unwrap_or(f64::NEG_INFINITY) + (HOPELESS - gain).min(0.0);
+        }
+        let accepted = gain + stage.weight_term(log_weight) + log_ratio >= needed;
         if accepted {
-            std::mem::swap(&mut self.point, trial);
-            (self.log_likelihood, self.log_weight) = (log_likelihood, log_weight);
+            self.adopt(trial, (log_likelihood, log_weight), stiffness);
         }
         Ok(accepted)
     }

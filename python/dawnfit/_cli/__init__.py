@@ -1,0 +1,49 @@
+"""The command line. Its modules import the science only once a command runs, to start quickly."""
+
+import os
+import signal
+import sys
+from types import FrameType
+
+from .._errors import InputError, SamplingError
+
+
+class Interrupted(BaseException):
+    """Ctrl-C or SIGTERM. The argument parser would swallow a KeyboardInterrupt."""
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise Interrupted
+
+
+def main() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    # The fits use every core that the job may; a pool of BLAS threads would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from .app import app
+
+        app(prog_name="dawnfit")
+    except Interrupted:
+        _leave(130, "Interrupted. The same command resumes from the finished work.")
+    except InputError as error:
+        _leave(2, f"Error: {error}")
+    except SamplingError as error:
+        _leave(1, f"Error: {error}")
+    except MemoryError:
+        _leave(1, "Error: out of memory; use fewer channels, draws or live points")
+    except OSError as error:
+        _leave(2, f"Error: {error}")
+
+
+def _leave(status: int, message: str) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    try:
+        print(message, file=sys.stderr, flush=True)
+        sys.stdout.flush()
+    finally:
+        if status == 130:
+            os._exit(status)  # Does not wait for a task in the middle of a long step.
+    sys.exit(status)

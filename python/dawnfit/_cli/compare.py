@@ -1,0 +1,41 @@
+"""`dawnfit compare`."""
+
+import json
+from pathlib import Path
+
+from .._compare import compare
+from .._report.findings import evidence_text
+from .._storage.layout import load
+from .display import say, table
+
+
+def run(folders: list[Path], *, as_json: bool) -> None:
+    ranked = compare({str(folder): load(folder) for folder in folders})
+    if as_json:
+        entries = [
+            {
+                "fit": row.label,
+                "logZ": row.result.logZ,
+                "logZ_error": row.result.logZ_error,
+                "log_bayes_factor": row.log_factor,
+                "log_bayes_factor_error": row.error,
+                "converged": row.result.converged,
+            }
+            for row in ranked
+        ]
+        print(json.dumps(entries, indent=1))
+        return
+    rows = []
+    for row in ranked:
+        foreground = row.result.settings["foreground"]
+        rows.append(
+            (
+                row.label,
+                ":".join(str(foreground[key]) for key in ("name", "terms") if key in foreground),
+                row.result.settings["noise"]["name"],
+                evidence_text(row.result.logZ, row.result.logZ_error),
+                evidence_text(row.log_factor, row.error) if row.log_factor else "",
+                row.verdict + ("" if row.result.converged else " (NOT CONVERGED)"),
+            )
+        )
+    say(table(("fit", "foreground", "noise", "ln Z", "ln Bayes factor", ""), rows))

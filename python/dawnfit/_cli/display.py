@@ -1,0 +1,84 @@
+"""Progress on standard error, and results on standard output. Users' text is never markup."""
+
+import sys
+import time
+from collections.abc import Sequence
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from .._report.findings import evidence_text, parameter_text, sampling_text
+from .._result import Result
+
+#: Seconds between lines of progress in a log.
+_LOG_INTERVAL = 2.0
+
+
+def say(text: str = "") -> None:
+    """Prints without control characters, and without failing on a narrow encoding."""
+    shown = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):
+        shown = shown.replace("±", "+/-").encode(encoding, "replace").decode(encoding)
+    print(shown, flush=True)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows))
+    return "\n".join(indent + line for line in lines)
+
+
+class Terminal:
+    """A live bar on a terminal, and a line now and then in a log."""
+
+    def __init__(self, *, brief: bool = False) -> None:
+        self._brief = brief
+        self._console = Console(stderr=True)
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20), TimeElapsedColumn()
+        self._bar = Progress(*columns, console=self._console, transient=True, redirect_stdout=False)
+        self._task = self._bar.add_task("")
+        self._logged = -_LOG_INTERVAL
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stop()
+
+    def progress(self, fit: str, label: str, done: int, total: int) -> None:
+        text = f"{fit}: {label}" + (f" ({done}/{total} tasks)" if total > 1 else "")
+        if self._console.is_terminal:
+            self._bar.update(self._task, description=text, completed=done % total, total=total)
+            self._bar.start()
+        elif time.monotonic() > self._logged + _LOG_INTERVAL:
+            self._logged = time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    def finished(self, result: Result, *, earlier: bool) -> None:
+        self._stop()
+        again = " (finished earlier)" if earlier else ""
+        say(f"\n{result.name}: ln Z = {evidence_text(result.logZ, result.logZ_error)}{again}")
+        say(f"  {'Converged' if result.converged else 'NOT CONVERGED'}: {sampling_text(result)}")
+        if not self._brief:
+            _print_details(result)
+        for warning in result.warnings:
+            say(f"  Warning: {warning}")
+
+    def _stop(self) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
+
+
+def _print_details(result: Result) -> None:
+    if result.by_knots:
+        rows = [
+            (str(knots), evidence_text(entry.logZ, entry.logZ_error), f"{entry.probability:.3f}")
+            for knots, entry in result.by_knots.items()
+        ]
+        say(table(("knots", "ln Z", "probability"), rows, "  "))
+    for name in result.parameters:
+        if name != "knots" and not name.startswith("a_"):
+            best = (result.best_fit or {}).get(name)
+            say(f"  {name} = {parameter_text(result, name)}" + ("" if best is None else f" (best fit {best:.5g})"))

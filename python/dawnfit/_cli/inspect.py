@@ -1,0 +1,41 @@
+"""`dawnfit inspect`."""
+
+import json
+from types import SimpleNamespace
+from typing import Any
+
+from .._readers import describe
+from .._storage.layout import describe_spectrum
+from . import sources
+from .display import say
+
+_MOST_LISTED = 12
+
+
+def run(arguments: SimpleNamespace) -> None:
+    options = sources.read_options(arguments)
+    if arguments.spectrum == sources.MOCK:
+        found = {"format": "built in", "spectra": 1, **describe_spectrum(sources.mock(options))}
+    else:
+        found = describe(sources.path_of(arguments.spectrum), options)
+    if arguments.json:
+        print(json.dumps(found, indent=1))
+        return
+    for key, value in found.items():
+        text = "{:g} to {:g} MHz".format(*value) if key == "frequency_range" else _as_text(value)
+        say(f"{key.replace('_', ' ') + ':':<18}{text}")
+    if found["spectra"] > 1:
+        say("Choose one with --pick, or fit them all as a batch.")
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, dict):
+        parts = [
+            f"{key}: ({_as_text(item)})" if isinstance(item, dict) else f"{key}: {_as_text(item)}"
+            for key, item in value.items()
+        ]
+        return "; ".join(parts) or "none"
+    if isinstance(value, list):
+        more = f" and {len(value) - _MOST_LISTED} more" if len(value) > _MOST_LISTED else ""
+        return " | ".join(map(_as_text, value[:_MOST_LISTED])) + more
+    return "none" if value is None else str(value)

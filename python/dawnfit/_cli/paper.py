@@ -1,0 +1,53 @@
+"""`dawnfit paper`."""
+
+from types import SimpleNamespace
+
+from .. import datasets
+from .._analysis import Analysis, workers
+from .._batch import as_csv
+from .._errors import InputError
+from .._paper import figures, fits, numbers
+from .._readers import read_spectrum
+from .._report.figures import save_figure
+from .._samplers import Tempering
+from .._storage.claim import claimed
+from .._storage.files import write_text
+from .display import Terminal, say, table
+
+
+def run(arguments: SimpleNamespace) -> None:
+    out, overwrite = arguments.out, arguments.overwrite
+    sampler = Tempering() if arguments.precision is None else Tempering(precision=arguments.precision)
+    spectra, missing = {"mock": datasets.mock(arguments.seed)}, None
+    if arguments.edges:
+        spectra["edges"] = read_spectrum(arguments.edges)
+    else:
+        try:
+            spectra["edges"] = datasets.edges()
+        except InputError as error:
+            missing = f"The EDGES spectrum is not available, so only the synthetic half is done. {error}"
+            say(missing)
+
+    purpose = {"paper": True, "seed": arguments.seed, "precision": sampler.precision}
+    results: fits.Fits = {name: {} for name in spectra}
+    with claimed(out, purpose, overwrite=overwrite, clear=lambda: None), workers() as pool:
+        for name, spectrum in spectra.items():
+            truth = datasets.mock_signal() if name == "mock" else None
+            for prior, plan in fits.plans(sampler, arguments.seed).items():
+                say(f"\n== {name}, {prior} prior")
+                analysis = Analysis(spectrum, plan, truth)
+                with (
+                    analysis.folder(out / f"{name}-{prior}", overwrite=overwrite) as folder,
+                    Terminal(brief=True) as terminal,
+                ):
+                    found = analysis.run(pool, folder, terminal)
+                results[name] |= {(prior if key == "flexknot" else key): r for key, r in found.items()}
+        say("\nDrawing")
+        for stem, figure in figures.every_figure(results):
+            for suffix in ("png", "pdf"):
+                save_figure(figure, out / "figures" / f"{stem}.{suffix}")
+        rows = numbers.beside_ours(results)
+        header = ("data", "quantity", "paper", "dawnfit")
+        write_text(out / "numbers.csv", as_csv([dict(zip(header, row, strict=True)) for row in rows]))
+    say(f"\n{table(header, rows)}\n\n" + "\n".join([*numbers.remarks(results), *([missing] if missing else [])]))
+    say(f"\nFigures: {out / 'figures'}")

@@ -1,0 +1,56 @@
+"""Numbers, ranges and priors as people type them."""
+
+import re
+
+from .. import _checks, priors
+from .._errors import InputError
+
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
+_PRIORS: dict[str, tuple[type[priors.Prior], str]] = {
+    "uniform": (priors.Uniform, "LOW,HIGH"),
+    "log-uniform": (priors.LogUniform, "LOW,HIGH"),
+    "normal": (priors.Normal, "MEAN,SD"),
+    "half-normal": (priors.HalfNormal, "SCALE"),
+    "exponential": (priors.Exponential, "SCALE"),
+    "inverse-gamma": (priors.InverseGamma, "SHAPE,SCALE"),
+}
+
+
+def number(flag: str, text: str) -> float:
+    if not re.fullmatch(_NUMBER, text):
+        raise InputError(f"{flag} takes a number, got {text!r}")
+    return _checks.number(flag, float(text))
+
+
+def pair(flag: str, text: str) -> tuple[float, float]:
+    match = re.fullmatch(f"{_NUMBER}[-,:–]{_NUMBER}", text.replace("−", "-"))
+    if not match:
+        raise InputError(f"{flag} takes two numbers, as in 60-99 or -2,2; got {text!r}")
+    return float(match[1]), float(match[2])
+
+
+def knots(text: str) -> list[int]:
+    counts: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,3})\s*(?:[-–]\s*(\d{1,3})\s*)?", part)
+        if not match or int(match[1]) > int(match[2] or match[1]):
+            raise InputError(f"--knots takes 6, 2-15 or 4,6,8; got {text!r}")
+        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return counts
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes NAME=VALUE, got {text!r}")
+        found[name.strip().replace("-", "_")] = value
+    return found
+
+
+def prior(name: str, text: str) -> priors.Prior:
+    kind, _, numbers = text.partition(":") if text[:1].isalpha() else ("uniform", "", text)
+    make, form = _PRIORS[_checks.one_of("prior", kind.lower(), _PRIORS)]
+    flag = f"--prior {name}={kind}:{form}"
+    return make(*pair(flag, numbers)) if "," in form else make(*[number(flag, numbers)])

@@ -1,0 +1,87 @@
+"""`dawnfit project`."""
+
+from dataclasses import fields
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from .. import _checks
+from .._batch import as_csv
+from .._errors import InputError
+from .._readers import read_curves
+from .._report.findings import is_gp
+from .._result import Result
+from .._storage.files import require_absent, write_text
+from .._storage.layout import load
+from .._theory import Ranking, project, stretches
+from .display import say, table
+
+_RANKING, _FIGURE = "theory.csv", "theory.png"
+
+
+def run(arguments: SimpleNamespace) -> None:
+    top = _checks.integer("--top", arguments.top, 1)
+    if arguments.out and not arguments.overwrite:
+        require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
+    result = max(load(arguments.onto).values(), key=lambda r: (r.name == "gp", is_gp(r), bool(r.by_knots)))
+    parts = [_rank_file(path, result, arguments) for path in arguments.theories]
+    arrays = (np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Ranking)[1:])
+    ranking = Ranking([name for part in parts for name in part.names], *arrays)
+    brightness_rank = np.argsort(ranking.by_brightness) + 1
+
+    def outside(index: int, most: int | None) -> str:
+        found = stretches(result.frequency, ranking.outside[index])
+        listed = ", ".join(f"{low:.1f}-{high:.1f}" if low < high else f"{low:.1f}" for low, high in found[:most])
+        return listed + (f" and {len(found) - most} more" if most and len(found) > most else "")
+
+    def show(title: str, order: list[int]) -> None:
+        rows = [
+            (
+                ranking.names[i],
+                f"{ranking.log_likelihood[i]:.2f}",
+                f"{ranking.log_bayes_factor[i]:.2f}",
+                f"{1e3 * ranking.brightness[i]:.3g}",
+                f"{ranking.outside[i].mean():.0%}",
+                outside(i, 3) or "nowhere",
+            )
+            for i in order
+        ]
+        header = ("curve", "ln L", "ln B vs none", "projected RMS [mK]", "outside", "where [MHz]")
+        say(f"\n{title}\n{table(header, rows)}")
+
+    say(f"{len(ranking.names)} curves against the 95% band of {result.name} (ln Z = {result.logZ:.2f})")
+    show("By marginal likelihood", ranking.by_likelihood[:top].tolist())
+    if len(ranking.names) > 1:
+        show("By brightness after projection", ranking.by_brightness[:top].tolist())
+    if arguments.out:
+        from .. import plots
+        from .._report.figures import save_figure
+
+        rows = [
+            {
+                "curve": ranking.names[i],
+                "log_likelihood": ranking.log_likelihood[i],
+                "log_bayes_factor": ranking.log_bayes_factor[i],
+                "brightness_K": ranking.brightness[i],
+                "brightness_rank": brightness_rank[i],
+                "fraction_outside_band": ranking.outside[i].mean(),
+                "outside_band_MHz": outside(i, None),
+            }
+            for i in ranking.by_likelihood
+        ]
+        write_text(arguments.out / _RANKING, as_csv(rows))
+        save_figure(plots.theory(result, ranking), arguments.out / _FIGURE)
+        say(f"\nWrote {arguments.out / _RANKING} and {arguments.out / _FIGURE}")
+
+
+def _rank_file(path: Path, result: Result, arguments: SimpleNamespace) -> Ranking:
+    frequency, curves, names = read_curves(
+        path, frequency_unit=arguments.frequency_unit, temperature_unit=arguments.temperature_unit
+    )
+    if len(arguments.theories) > 1:
+        names = [f"{path.stem}: {name}" if len(names) > 1 else path.stem for name in names]
+    try:
+        return project(frequency, curves, onto=result, names=names)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

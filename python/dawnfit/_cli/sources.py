@@ -1,0 +1,43 @@
+"""The spectra that SPECTRUM arguments name."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+from types import SimpleNamespace
+
+from .. import datasets
+from .._errors import InputError
+from .._readers import ReadOptions, read_each
+from .._spectrum import Spectrum, spectrum_of
+from . import parsing
+
+MOCK, EDGES = "mock", "edges"
+
+
+def read_options(arguments: SimpleNamespace) -> ReadOptions:
+    given = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
+    given["band"] = None if arguments.band is None else parsing.pair("--band", arguments.band)
+    given["mask"] = [parsing.pair("--mask", text) for text in arguments.mask or ()]
+    return ReadOptions(**given)
+
+
+def path_of(source: str) -> Path:
+    from .._edges import edges_path
+
+    return edges_path() if source == EDGES else Path(source)
+
+
+def mock(options: ReadOptions) -> Spectrum:
+    if replace(options, band=None, mask=()) != ReadOptions():
+        raise InputError("the mock is not a file, so of the reading options it takes only --band and --mask")
+    return datasets.mock().select(band=options.band, mask=options.mask)
+
+
+def spectra_of(source: str, options: ReadOptions) -> list[tuple[str, Spectrum | InputError]]:
+    """Each spectrum by label, or what is wrong with it."""
+    try:
+        found = [(MOCK, mock(options))] if source == MOCK else read_each(path_of(source), options)
+    except InputError as error:
+        return [(Path(source).stem or source, error)]
+    if source == EDGES and isinstance(spectrum := found[0][1], Spectrum) and len(found) == 1:
+        return [(EDGES, spectrum_of(spectrum._channels, EDGES))]
+    return list(found)

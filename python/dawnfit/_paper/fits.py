@@ -1,0 +1,31 @@
+"""The fits that the paper makes of each spectrum."""
+
+from typing import TypeAlias
+
+from .._analysis import Plan
+from .._modes import Mode, split_modes
+from .._result import Result
+from .._samplers import Sampler
+from .._signals import FlattenedGaussian, FlexKnot, GaussianProcess, Signal
+
+#: By spectrum, and then by signal; FlexKnot's go by the name of their signal prior.
+Fits: TypeAlias = dict[str, dict[str, Result]]
+
+SIGNAL_PRIORS = ("bounded", "contrast", "pointwise")
+
+
+def plans(sampler: Sampler, seed: int) -> dict[str, Plan]:
+    """By signal prior. The main analysis, under the contrast prior, has the other signals too."""
+    others = [GaussianProcess(), GaussianProcess(orthogonal=False), FlattenedGaussian()]
+    made = {}
+    for prior in SIGNAL_PRIORS:
+        fits: list[tuple[Signal, Sampler | None]] = [(FlexKnot(signal_prior=prior), sampler)]
+        fits += [(signal, None) for signal in others if prior == "contrast"]
+        made[prior] = Plan(fits, convention="paper", seed=seed)
+    return made
+
+
+def edges_modes(result: Result) -> dict[str, Mode]:
+    """The paper's four modes, under its letters. It gives the frequencies; the cuts are ours."""
+    modes = split_modes(result, between=(73.0, 84.0), cuts=(-1.25, -0.05, 0.9))
+    return dict(sorted(zip("CBDE", modes, strict=True), key=lambda entry: entry[0]))

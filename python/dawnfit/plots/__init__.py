@@ -1,0 +1,22 @@
+"""Figures of a result.
+
+Each function returns a Matplotlib figure; save it with `figure.savefig("name.pdf")`. Pass `ax` to
+draw on your own axes. None needs a display, or changes Matplotlib's settings.
+"""
+
+from ._corner import corner
+from ._curves import contours, lines, modes, theory
+from ._diagnostics import diagnostics, evidence, foreground_basis, knots, residuals
+
+__all__ = [
+    "contours",
+    "corner",
+    "diagnostics",
+    "evidence",
+    "foreground_basis",
+    "knots",
+    "lines",
+    "modes",
+    "residuals",
+    "theory",
+]

@@ -1,0 +1,58 @@
+"""What all figures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import _checks
+from .._labels import symbol, unit
+from .._result import Result
+
+# The palette of Okabe and Ito, whose colours stay distinct under colour blindness.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PALETTE = (BLUE, ORANGE, GREEN, VERMILION, "#CC79A7", "#56B4E9", "#000000")
+
+FREQUENCY = r"Frequency $\nu$ [MHz]"
+TEMPERATURE = {
+    "raw": r"$T_\mathrm{signal}$ [K]",
+    "centred": r"$T_\mathrm{signal} - \langle T_\mathrm{signal} \rangle$ [K]",
+    "projected": r"$T_\mathrm{signal,\ projected}$ [K]",
+}
+
+
+def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
+    return Figure(figsize=(width, height), dpi=150, layout="constrained")
+
+
+def canvas(result: Result, ax: Axes | None) -> tuple[Figure, Axes]:
+    _checks.instance("a result", result, Result, 'df.load(folder)["flexknot"]')
+    ax = new_figure().add_subplot() if ax is None else ax
+    _checks.instance("Matplotlib axes", ax, Axes, "figure.add_subplot()")
+    figure: Any = ax.figure
+    return figure.figure, ax  # A subfigure's own `figure` is the whole one.
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib will not take for mathematics or hide from a legend."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:60]).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def parameter_label(result: Result, name: str) -> str:
+    text = f"${symbol(name)}$" if symbol(name) else literal(name)
+    return f"{text} [{units}]" if (units := unit(name, result.settings)) else text
+
+
+def add_legend(ax: Axes, columns: int = 3) -> None:
+    """Above the axes, where it hides nothing."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+            columnspacing=1.2,
+        )

@@ -1,0 +1,158 @@
+//! χ² as a quadratic in the knots' temperatures, near given knots.
+//!
+//! The curve scales with the temperatures, so it is exactly J·T for its own Jacobian J. Holding J
+//! fixed makes the fit linear. Only proposals use this, so it need not be exact.
+
+use pulp::Simd;
+
+use crate::channels::Channels;
+use crate::moments::{Moments, Table};
+use crate::samplers::Quadratic;
+use crate::spline::{Chord, Interpolation};
+
+/// Derivatives in the four temperatures that a piece depends on: its own two and their neighbours.
+type Window = [f64; 4];
+
+/// factor · a + b.
+#[inline(always)]
+fn combine<S: Simd>(simd: S, factor: f64, a: Window, mut b: Window) -> Window {
+    for (b, &a) in S::as_mut_simd_f64s(&mut b).0.iter_mut().zip(S::as_simd_f64s(&a).0) {
+        *b = simd.mul_add_e_f64s(simd.splat_f64s(factor), a, *b);
+    }
+    b
+}
+
+/// start + Σ weightsₚ · windowsₚ.
+#[inline(always)]
+fn weigh<S: Simd>(simd: S, weights: &[f64], windows: &[Window; 4], mut start: Window) -> Window {
+    for p in 0..4 {
+        start = combine(simd, weights[p], windows[p], start);
+    }
+    start
+}
+
+/// Sums in the making, with a spare knot at either end so that every window fits.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    /// JᵀJ: for each knot, its products with itself and the next three.
+    band: Vec<Window>,
+    /// −2·dᵀJ, and then each row of QJ.
+    rows: Vec<f64>,
+}
+
+/// The derivatives of the coefficients of the cubic in a gap, about a point `shift` into it.
+#[inline(always)]
+fn cubic_jacobian<S: Simd>(
+    simd: S,
+    (before, chord, after): (Option<Chord>, Chord, Option<Chord>),
+    shift: f64,
+) -> [Window; 4] {
+    const ZERO: Window = [0.0; 4];
+    let secant = combine(simd, chord.per_width, [0.0, -1.0, 1.0, 0.0], ZERO);
+    let (mut left, mut right) = (secant, secant);
+    if let Some(before) = before {
+        let earlier = combine(simd, before.per_width, [-1.0, 1.0, 0.0, 0.0], ZERO);
+        let (other, own) = before.inner_response(chord);
+        left = combine(simd, other, earlier, combine(simd, own, secant, ZERO));
+        if after.is_none() {
+            let (own, other) = chord.end_response(before);
+            right = combine(simd, other, earlier, combine(simd, own, secant, ZERO));
+        }
+    }
+    if let Some(after) = after {
+        let later = combine(simd, after.per_width, [0.0, 0.0, -1.0, 1.0], ZERO);
+        let (own, other) = chord.inner_response(after);
+        right = combine(simd, other, later, combine(simd, own, secant, ZERO));
+        if before.is_none() {
+            let (own, other) = chord.end_response(after);
+            left = combine(simd, other, later, combine(simd, own, secant, ZERO));
+        }
+    }
+    let bend = combine(simd, -2.0, secant, combine(simd, 1.0, left, right));
+    let square = combine(simd, -1.0, bend, combine(simd, -1.0, left, secant));
+    let c2 = combine(simd, chord.per_width, square, ZERO);
+    let c3 = combine(simd, chord.per_width * chord.per_width, bend, ZERO);
+    let b2 = combine(simd, shift, c3, c2);
+    let (b1, a2) = (combine(simd, shift, b2, left), combine(simd, shift, c3, b2));
+    let value = combine(simd, shift, b1, [0.0, 1.0, 0.0, 0.0]);
+    [value, combine(simd, shift, a2, b1), combine(simd, shift, c3, a2), c3]
+}
+
+#[inline(always)]
+fn from_table<S: Simd, const ROWS: usize>(
+    simd: S,
+    (table, channels): (&Table<ROWS>, &Channels),
+    ((x, y), interpolation): ((&[f64], &[f64]), Interpolation),
+    work: &mut Workspace,
+    out: &mut Quadratic,
+) {
+    let (count, padded) = (x.len(), x.len() + 2);
+    work.band.clear();
+    work.band.resize(padded, [0.0; 4]);
+    work.rows.resize(ROWS * padded + 4, 0.0);
+    // Each row's window slides one knot a gap; the entry that leaves it is complete.
+    let mut windows = [[0.0; 4]; ROWS];
+    let (mut start, mut before, mut chord) = (0, None, Chord::after(x, y, 0));
+    for gap in 0..count - 1 {
+        let (after, end) = if gap + 2 < count {
+            (Some(Chord::after(x, y, gap + 1)), channels.count_below(x[gap + 1]))
+        } else {
+            (None, channels.count())
+        };
+        if let Some((left, right)) = table.nearest_halves(start, end) {
+            let smooth = interpolation == Interpolation::Pchip;
+            let chords = if smooth { (before, chord, after) } else { (None, chord, None) };
+            let cubic = cubic_jacobian(simd, chords, left.centre - x[gap]);
+            let (mut powers, mut spread) = (left.powers, [[0.0; 4]; 4]);
+            crate::simd::add_scaled(&mut powers, 1.0, &right.powers);
+            for p in 0..4 {
+                spread[p] = weigh(simd, &powers[p..], &cubic, [0.0; 4]);
+            }
+            for (i, band) in work.band[gap..gap + 4].iter_mut().enumerate() {
+                let column = [cubic[0][i], cubic[1][i], cubic[2][i], cubic[3][i]];
+                crate::simd::add_scaled(band, 1.0, &weigh(simd, &column, &spread, [0.0; 4])[i..]);
+            }
+            for (r, window) in windows.iter_mut().enumerate() {
+                *window =
+                    weigh(simd, &combine(simd, 1.0, left.rows[r], right.rows[r]), &cubic, *window);
+            }
+        }
+        for (r, window) in windows.iter_mut().enumerate() {
+            work.rows[r * padded + gap..][..4].copy_from_slice(window);
+            *window = [window[1], window[2], window[3], 0.0];
+        }
+        (start, before, chord) = (end, Some(chord), after.unwrap_or(chord));
+    }
+
+    out.pull.clear();
+    out.pull.extend(work.rows[1..=count].iter().map(|value| -0.5 * value));
+    // Whole windows are written, and may run into the next line's unused start, or past the end.
+    out.curvature.resize(count * count + 4, 0.0);
+    for i in 0..count {
+        for j in (i..count).step_by(4) {
+            let mut entries = if j == i { work.band[i + 1] } else { [0.0; 4] };
+            for r in 1..ROWS {
+                let row = &work.rows[r * padded + 1..];
+                entries =
+                    combine(simd, -row[i], *row[j..].first_chunk().unwrap_or(&[0.0; 4]), entries);
+            }
+            out.curvature[i * count + j..][..4].copy_from_slice(&entries);
+        }
+    }
+    out.curvature.truncate(count * count);
+}
+
+/// `simd` must have at most four lanes.
+#[inline(always)]
+pub(crate) fn quadratic<S: Simd>(
+    simd: S,
+    (moments, channels): (&Moments, &Channels),
+    curve: ((&[f64], &[f64]), Interpolation),
+    work: &mut Workspace,
+    out: &mut Quadratic,
+) {
+    match moments {
+        Moments::Narrow(table) => from_table(simd, (table, channels), curve, work, out),
+        Moments::Wide(table) => from_table(simd, (table, channels), curve, work, out),
+    }
+}

@@ -1,0 +1,45 @@
+//! Small problems and statistics for the tests.
+
+use std::sync::Arc;
+
+use crate::channels::Channels;
+use crate::flexknot::{FlexKnot, KnotBounds, SignalPrior};
+use crate::model::Model;
+use crate::noise::{Convention, Noise, Sigma};
+use crate::prior::Prior;
+use crate::projection::Projection;
+use crate::shapes::{Form, Shape};
+use crate::simd::InstructionSet;
+use crate::spline::Interpolation;
+use crate::whitener::Whitener;
+
+/// FlexKnot on data so weak that the posterior can be drawn from the prior by rejection.
+pub fn weak_model(with_trough: bool) -> Model {
+    let frequency: Vec<f64> = (0..24).map(|i| 52.0 + 2.0 * f64::from(i)).collect();
+    let design: Vec<f64> = [-2.5, -1.5]
+        .iter()
+        .flat_map(|&p| frequency.iter().map(move |x| (x / 75.0).powf(p)))
+        .collect();
+    let data: Vec<f64> = frequency.iter().map(|x| 0.4 * (x / 7.0).sin()).collect();
+    let projection = Projection::new(&design, &data, Whitener::Identity, 1e6).unwrap();
+    let noise = Noise::new(&projection, Sigma::Fixed(0.5), Convention::Exact).unwrap();
+    let channels = Channels::new(&frequency).unwrap();
+    let bounds = KnotBounds { frequency: (50.0, 100.0), temperature: (-1.0, 1.0) };
+    let prior = SignalPrior::Contrast { scale: 1.0 };
+    let flexknot = FlexKnot::new(&channels, bounds, Interpolation::Pchip, None, prior);
+    let priors =
+        [(0.0, 1.0), (60.0, 90.0), (5.0, 30.0)].map(|(low, high)| Prior::Uniform { low, high });
+    let shapes = Vec::from_iter(
+        with_trough.then(|| Shape { form: Form::Gaussian, priors: priors.to_vec() }),
+    );
+    let parts = (Arc::new(projection), Arc::new(noise));
+    Model::new(channels, parts, (Some(flexknot), shapes), None, InstructionSet::best())
+}
+
+pub fn mean_and_error(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let values: Vec<f64> = values.collect();
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / (count * (count - 1.0))).sqrt())
+}

@@ -1,0 +1,50 @@
+"""Spectra and comparisons that several test files use."""
+
+import warnings
+
+import numpy as np
+
+import dawnfit as df
+from dawnfit import reference
+
+FREQUENCY = np.linspace(51.0, 99.0, 97)
+SKY = np.array([1570.0, 620.0, -1000.0, 700.0, -175.0])
+
+
+def sky(frequency=FREQUENCY):
+    return SKY @ reference.polynomial_design(frequency)
+
+
+def spectrum_with(signal=0.0, *, frequency=FREQUENCY, foreground=None, sigma=0.02, seed=0):
+    noise = sigma * np.random.default_rng(seed).normal(size=len(frequency))
+    base = sky(frequency) if foreground is None else foreground
+    return df.Spectrum(frequency, base + signal + noise)
+
+
+def likelihood_of(spectrum, design=None, **options):
+    design = reference.polynomial_design(spectrum.frequency) if design is None else design
+    return reference.Likelihood(spectrum.frequency, spectrum.temperature, design, **options)
+
+
+def quiet_fit(*arguments, **options):
+    """For deliberately short runs, whose warnings are beside the point."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", df.FitWarning)
+        return df.fit(*arguments, **options)
+
+
+def assert_recovered(result, truth):
+    for name, value in truth.items():
+        entry = result.parameters[name]
+        assert abs(entry["mean"] - value) < 4 * entry["sd"], (name, entry)
+
+
+def assert_same_results(first, second):
+    assert list(first) == list(second)
+    for name, ours in first.items():
+        theirs = second[name]
+        assert ours._summary == theirs._summary
+        np.testing.assert_array_equal(ours.signals(), theirs.signals())
+        assert list(ours.samples) == list(theirs.samples)
+        for key, draws in ours.samples.items():
+            np.testing.assert_array_equal(draws, theirs.samples[key])

@@ -1,0 +1,151 @@
+"""One seed gives one result, wherever the tasks run and however often they are interrupted."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from helpers import assert_same_results
+
+import dawnfit as df
+from dawnfit import _core, _tasks
+from dawnfit._cores import allowed_cores
+
+pytestmark = pytest.mark.filterwarnings("ignore::dawnfit.FitWarning")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+SIGNALS = [
+    (df.FlexKnot(range(4, 8)), df.Tempering(sweeps=1024, replicas=3)),
+    (df.FlexKnot(3), df.Nested(live_points=60, repeats=2)),
+    (df.GaussianProcess(), df.NUTS(draws=200, warmup=100)),
+]
+COMMAND = [sys.executable, "-m", "dawnfit", "fit", "mock", "--knots", "4-8", "--precision", "0.3", "--time-limit", "inf", "--replicas", "4", "--live-points", "200", "--no-report", "--out"]
+
+
+@pytest.fixture(scope="module")
+def threaded(mock):
+    return df.fit_all(mock, SIGNALS)
+
+
+@pytest.mark.parametrize("threads", [1, 5])
+def test_any_number_of_threads(mock, threaded, threads):
+    with ThreadPoolExecutor(threads) as executor:
+        assert_same_results(df.fit_all(mock, SIGNALS, executor=executor), threaded)
+
+
+def test_another_seed_differs(mock, threaded):
+    other = df.fit_all(mock, SIGNALS, seed=1)
+    assert all(other[name].parameters != result.parameters for name, result in threaded.items())
+
+
+def test_pausing_often_changes_nothing(mock, threaded, monkeypatch, tmp_path):
+    monkeypatch.setattr(_tasks, "SLICE_SECONDS", 0.01)
+    assert_same_results(df.fit_all(mock, SIGNALS, out=tmp_path), threaded)
+
+
+def test_processes_and_a_dead_worker(mock, threaded, tmp_path):
+    class Doomed(ProcessPoolExecutor):
+        submitted = 0
+
+        def submit(self, function, *arguments):
+            self.submitted += 1
+            return super().submit(*((os._exit, 1) if self.submitted == 6 else (function, *arguments)))
+
+    context = multiprocessing.get_context("spawn")
+    with Doomed(2, context) as executor, pytest.raises(df.SamplingError, match=r"worker died.*resumes"):
+        df.fit_all(mock, SIGNALS, executor=executor, out=tmp_path)
+    with ProcessPoolExecutor(2, context) as executor:
+        assert_same_results(df.fit_all(mock, SIGNALS, executor=executor, out=tmp_path), threaded)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_local_dask_cluster(mock, threaded):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        assert_same_results(df.fit_all(mock, SIGNALS, executor=client.get_executor()), threaded)
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    out = tmp_path_factory.mktemp("whole")
+    subprocess.run([*COMMAND, out], check=True, capture_output=True)
+    return df.load(out)
+
+
+def test_mpi(uninterrupted, tmp_path):
+    pytest.importorskip("mpi4py")
+    mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    if not mpiexec:
+        pytest.skip("mpiexec is not installed")
+    done = subprocess.run([mpiexec, "-n", "3", *COMMAND, tmp_path, "--mpi"], capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("flexknot: ln Z") == 1
+    assert_same_results(df.load(tmp_path), uninterrupted)
+
+
+def stop_once(out, pattern, how):
+    """Starts the command, and sends it a signal as soon as a file of this pattern appears."""
+    with subprocess.Popen([*COMMAND, out], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        while not any(out.glob(pattern)):
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.002)
+        process.send_signal(how)
+        errors = process.communicate()[1]
+    assert "Traceback" not in errors
+    assert not (out / "summary.json").exists()
+    return process.returncode
+
+
+@posix_only
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM", "SIGINT"])
+def test_a_killed_process_resumes_to_the_same_result(uninterrupted, tmp_path, how):
+    moments = [".dawnfit/purpose.json", ".dawnfit/*/flexknot/replica-2.npz", "spectrum.npz", ".dawnfit/*/gp/chain-1.npz", ".dawnfit/*/flattened-gaussian/run1.npz"]
+    for pattern in moments:
+        assert stop_once(tmp_path, pattern, getattr(signal, how)) == (-9 if how == "SIGKILL" else 130)
+    done = subprocess.run([*COMMAND, tmp_path], check=True, capture_output=True, text=True)
+    assert done.stdout.count("finished earlier") == 2
+    assert_same_results(df.load(tmp_path), uninterrupted)
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_finished_tasks_are_not_run_again(mock, tmp_path):
+    class Counting(ThreadPoolExecutor):
+        def __init__(self, allowed):
+            super().__init__(1)
+            self.allowed, self.ran = allowed, []
+
+        def submit(self, function, *arguments):
+            def run():
+                if len(self.ran) == self.allowed:
+                    time.sleep(0.5)  # Lets the finished ones be saved first.
+                    raise KeyboardInterrupt
+                self.ran.append(function.__self__.key)
+                return function(*arguments)
+
+            return super().submit(run)
+
+    options = {"sampler": df.Nested(live_points=50), "out": tmp_path}
+    with Counting(2) as first, pytest.raises(KeyboardInterrupt):
+        df.fit(mock, df.Gaussian(), executor=first, **options)
+    with Counting(9) as second:
+        df.fit(mock, df.Gaussian(), executor=second, **options)
+    assert (first.ran, second.ran) == (["run1", "run2"], ["run3", "run4"])
+
+
+def test_the_cpu_allowance_is_respected(monkeypatch):
+    for name in ("DAWNFIT_THREADS", "SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "OMP_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4000")
+    assert allowed_cores() == _core.available_cores()
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    assert allowed_cores() == 1
+    monkeypatch.setenv("DAWNFIT_THREADS", "many")
+    with pytest.raises(df.InputError, match="DAWNFIT_THREADS"):
+        allowed_cores()

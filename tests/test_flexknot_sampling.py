@@ -1,0 +1,138 @@
+"""Tempering and Nested on FlexKnot: evidences, priors, errors and warnings."""
+
+import numpy as np
+import pytest
+from helpers import FREQUENCY, quiet_fit, spectrum_with
+from scipy import special, stats
+
+import dawnfit as df
+from dawnfit import _core, reference
+from dawnfit._problem import Problem
+from dawnfit._samplers.tempering import ReplicaTask
+
+
+@pytest.fixture(scope="module", params=["edges_exact", "edges_paper", "mock_exact"])
+def default_fit(request, shared_data, values):
+    data, convention = request.param.split("_")
+    spectrum = df.read_spectrum(shared_data / {"edges": "edges_2018.csv", "mock": "mock.csv"}[data])
+    # Without the time limit, the outcome does not depend on the speed of the machine.
+    result = df.fit(spectrum, convention=convention, sampler=df.Tempering(time_limit=None))
+    return result, values["flexknot_posterior"][request.param]
+
+
+def test_default_evidences_match_the_reference(default_fit):
+    result, expected = default_fit
+    assert result.converged
+    assert result.diagnostics["stopped_by"] == "precision"
+    assert result.logZ == pytest.approx(expected["logZ_total"], abs=0.25)
+    assert list(result.by_knots) == list(range(2, 16))
+    for knots, entry in result.by_knots.items():
+        allowed = 0.25 if 6 <= knots <= 10 else 1 + expected["logZ_range_over_runs"][str(knots)]
+        assert entry.logZ == pytest.approx(expected["logZ"][str(knots)], abs=allowed), knots
+        assert 0 < entry.logZ_error < 1
+    assert result.parameters["sigma_noise"]["mean"] == pytest.approx(expected["sigma_noise_mean"], abs=1e-4)
+
+
+def test_default_modes_match_the_reference(default_fit):
+    result, expected = default_fit
+    families = df.find_modes(result)
+    if "mode_weights" in expected:
+        modes = df.split_modes(result, between=(73, 84), cuts=(-1.25, -0.05, 0.9))
+        assert [mode.weight for mode in modes] == pytest.approx(expected["mode_weights"], abs=0.03)
+        assert len(families) >= 3
+    else:
+        assert families[0].weight > 0.9
+
+
+def test_nested_agrees_with_the_reference(edges, values):
+    expected = values["flexknot_posterior"]["edges_exact"]
+    result = quiet_fit(edges, df.FlexKnot([2, 6]), sampler=df.Nested(repeats=6))
+    for knots, entry in result.by_knots.items():
+        assert entry.logZ == pytest.approx(expected["logZ"][str(knots)], abs=4 * entry.logZ_error)
+        assert entry.logZ_error >= stats.sem(entry.runs) * (1 - 1e-9)
+        assert entry.log_prior_mass == pytest.approx(values["log_prior_mass"][str(knots)], abs=0.1)
+
+
+def test_without_the_likelihood_the_prior_comes_back(edges, values):
+    problem = Problem(edges, df.FlexKnot(), None, None, "exact")
+    tasks = [ReplicaTask(f"r{r}", problem, 30_000, 0, likelihood=False) for r in range(6)]
+    masses = np.array([task.advance(None, 1e5, _core.StopFlag()).output["log_evidence"] for task in tasks])
+    expected = [values["log_prior_mass"][str(knots)] for knots in range(2, 16)]
+    # The reference is rounded to 0.01, and has an error of its own of about as much.
+    assert np.all(np.abs(masses.mean(axis=0) - expected) < 0.02 + 5 * stats.sem(masses).mean())
+
+
+@pytest.mark.parametrize("sampler", [df.Tempering(sweeps=6000), df.Nested(repeats=6, live_points=200)])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"signal_prior": "bounded", "signal_prior_scale": 0.3}, {"signal_prior": "pointwise"}, {"signal_prior": "none", "pin": (70, 0.1)}],
+)
+def test_evidences_match_plain_monte_carlo(sampler, options):
+    """On data so weak that averaging over the prior works."""
+    frequency, counts = FREQUENCY[::4], [2, 3, 5]
+    spectrum = spectrum_with(0.3 * np.sin(frequency / 6), frequency=frequency, sigma=0.15)
+    shared = {"foreground": df.foregrounds.polynomial(5), "noise": df.noise.white(sigma=0.15)}
+    options = options | {"temperature_range": (-0.5, 0.5)}
+    result = quiet_fit(spectrum, df.FlexKnot(counts, **options), sampler=sampler, **shared)
+    sums = []
+    for knots in counts:
+        model = df.Model(spectrum, df.FlexKnot(knots, **options), **shared)
+        theta = model.prior_transform(np.random.default_rng(0).uniform(size=(1_000_000, 2 * knots)))
+        target, entry = model.log_target(theta), result.by_knots[knots]
+        error = np.hypot(entry.logZ_error, np.linalg.norm(special.softmax(target)))
+        assert entry.logZ == pytest.approx(special.logsumexp(target) - np.log(1e6), abs=5 * error)
+        sums.append([special.logsumexp(target), special.logsumexp(model.log_signal_prior(theta))])
+    total, mass = special.logsumexp(sums, axis=0)
+    assert result.logZ == pytest.approx(total - mass, abs=0.01 + 5 * result.logZ_error)
+    for knots, entry in result.by_knots.items():
+        assert np.mean(result.samples["knots"] == knots) == pytest.approx(entry.probability, abs=0.01)
+
+
+def test_draws_and_curves_belong_together(mock_fits):
+    result = mock_fits["flexknot"]
+    for draw, curve in enumerate(result.signals(20)):
+        count = int(result.samples["knots"][draw])
+        nu, heights = ([result.samples[f"{axis}_{k + 1}"][draw] for k in range(count)] for axis in ("nu", "T"))
+        np.testing.assert_allclose(curve, reference.flexknot(result.frequency, nu, heights), atol=1e-9)
+        foreground = [result.samples[f"a_{j}"][draw] for j in range(5)] @ reference.polynomial_design(result.frequency)
+        assert np.std(result.spectrum.temperature - foreground - curve) < 0.035
+    assert result.signals(25_000).shape == (25_000, 123)
+    np.testing.assert_allclose(result.signals(9, view="centred").mean(axis=1), 0, atol=1e-12)
+
+
+def test_pure_noise_prefers_no_signal():
+    spectrum = spectrum_with()
+    result = df.fit(spectrum, sampler=df.Tempering(precision=0.1, time_limit=None))
+    assert result.converged
+    assert result.logZ < df.fit(spectrum, df.NoSignal()).logZ
+
+
+def test_the_time_limit_is_reported(mock):
+    with pytest.warns(df.FitWarning) as caught:
+        result = df.fit(mock, sampler=df.Tempering(time_limit=1e-3, replicas=2))
+    assert result.diagnostics["stopped_by"] == "time limit"
+    assert not result.converged
+    assert "time limit" in str(caught[0].message)
+    assert all(np.isfinite([entry.logZ, entry.logZ_error]).all() for entry in result.by_knots.values())
+
+
+def test_replicas_that_disagree_are_reported():
+    comb = np.random.default_rng(0).uniform(-0.4, 0.4, 14)
+    spectrum = spectrum_with(reference.flexknot(FREQUENCY, np.linspace(51, 99, 14), comb), sigma=1e-4)
+    result = quiet_fit(spectrum, sampler=df.Tempering(sweeps=256, replicas=4))
+    assert any("replicas disagree" in warning for warning in result.warnings)
+    assert not result.converged
+
+
+@pytest.mark.parametrize(
+    ("signal", "message"),
+    [
+        (df.FlexKnot(range(2, 5)), "largest number of knots, 4, is not negligible"),
+        (df.FlexKnot(6, temperature_range=(-0.1, 0.1)), "knots press on their prior bounds"),
+        (df.FlexKnot(6, signal_prior_scale=0.04), "presses on its contrast prior"),
+        (df.FlattenedGaussian(depth=(0, 0.3)), "depth presses on its prior bound at 0.3"),
+    ],
+)
+def test_priors_that_matter_are_reported(mock, signal, message):
+    result = quiet_fit(mock, signal, sampler=df.Tempering(sweeps=1024, replicas=2))
+    assert any(message in warning for warning in result.warnings)

@@ -1,0 +1,115 @@
+"""Known evidences through the whole Python path, and the chains that nested runs leave."""
+
+import importlib.util
+
+import numpy as np
+import pytest
+from helpers import quiet_fit
+from scipy import stats
+
+import dawnfit as df
+
+needs_polychord = pytest.mark.skipif(
+    importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
+)
+SAMPLERS = [df.Nested, pytest.param(df.PolyChord, marks=needs_polychord)]
+SIGMA = 0.05
+ZEROS = df.Spectrum([60, 70, 80, 90], [0, 0, 0, 0])
+PLAIN = {"foreground": df.foregrounds.none(), "noise": df.noise.white(sigma=SIGMA)}
+#: Two channels carry the parameters, with a prior of area 4; the other two add a constant.
+ONE_MODE = 2 * stats.norm(0, SIGMA).logpdf(0) - np.log(4)
+
+
+def gaussian(frequency, x, y):
+    return np.array([x, y, 0, 0])
+
+
+def two_modes(frequency, x, y):
+    return np.array([abs(x) - 0.5, y, 0, 0])
+
+
+def half_excluded(frequency, x, y):
+    return np.array([x - 0.5, y, 0, 0]) if x > 0 else np.full(4, np.inf)
+
+
+def plateau(frequency, x, y):
+    return np.array([0.0 if x > 0.6 else 1.0, 0, 0, 0])
+
+
+def signal_of(function):
+    return df.CustomSignal(function, priors={"x": (-1, 1), "y": (-1, 1)})
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(("function", "expected"), [(gaussian, ONE_MODE), (two_modes, ONE_MODE + np.log(2)), (half_excluded, ONE_MODE)])
+def test_known_evidences(sampler, function, expected, tmp_path):
+    from anesthetic import read_chains
+
+    # A long path, which PolyChord would cut short.
+    out = tmp_path / ("deep" * 40) / ("deeper" * 30)
+    result = df.fit(ZEROS, signal_of(function), sampler=sampler(live_points=200), out=out, **PLAIN)
+    assert result.logZ_error < 0.15
+    assert result.logZ == pytest.approx(expected, abs=4 * result.logZ_error)
+    assert result.parameters["y"]["sd"] == pytest.approx(SIGMA, rel=0.1)
+    for run, ours in enumerate(result.diagnostics["logZ_by_run"], 1):
+        assert read_chains(out / "chains" / f"custom_run{run}").logZ() == pytest.approx(ours, abs=0.04)
+
+
+def test_a_plateau_gets_its_true_volume():
+    result = quiet_fit(ZEROS, signal_of(plateau), **PLAIN)
+    expected = 4 * stats.norm(0, SIGMA).logpdf(0) + np.log(0.2)
+    assert result.logZ_error < 0.15
+    assert result.logZ == pytest.approx(expected, abs=4 * result.logZ_error)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_anesthetic_opens_flexknot_chains(sampler, mock, tmp_path):
+    from anesthetic import read_chains
+
+    signal = df.FlexKnot([2, 3], signal_prior="bounded")
+    result = quiet_fit(mock, signal, sampler=sampler(repeats=2, live_points=150), out=tmp_path)
+    for knots, entry in result.by_knots.items():
+        chain = read_chains(tmp_path / "chains" / f"flexknot_{knots}knots_run2")
+        assert chain.logZ() == pytest.approx(entry.runs[1], abs=0.15)
+        assert {f"nu_{knots}", "T_1", "sigma_noise", "a_4", "a_tilde_0"} <= set(chain.drop_labels().columns)
+        assert 0.02 < chain["sigma_noise"].mean() < 0.1
+
+
+def test_one_run_admits_that_its_error_is_too_small(mock):
+    with pytest.warns(df.FitWarning, match="leaves out the scatter"):
+        assert not df.fit(mock, df.FlexKnot(2), sampler=df.Nested(repeats=1)).converged
+
+
+@needs_polychord
+def test_polychord_matches_the_reference(edges, values):
+    result = df.fit(edges, df.FlexKnot(2), sampler=df.PolyChord(), convention="paper")
+    entry = result.by_knots[2]
+    assert entry.logZ == pytest.approx(values["flexknot_posterior"]["edges_paper"]["logZ"]["2"], abs=4 * entry.logZ_error)
+
+
+@needs_polychord
+def test_polychord_never_resumes_another_analysis(tmp_path):
+    sampler = df.PolyChord(repeats=2)
+    quiet_fit(ZEROS, signal_of(gaussian), sampler=sampler, out=tmp_path, **PLAIN)
+    again = quiet_fit(ZEROS, signal_of(half_excluded), sampler=sampler, out=tmp_path, overwrite=True, **PLAIN)
+    assert again.parameters["x"]["mean"] == pytest.approx(0.5, abs=0.02)
+
+
+@needs_polychord
+def test_polychord_failures_reach_the_caller():
+    def failing(frequency, x, y):
+        if x > 0.9:
+            raise ZeroDivisionError("mine")
+        return np.zeros(4)
+
+    with pytest.raises(ZeroDivisionError, match="mine"):
+        df.fit(ZEROS, signal_of(failing), sampler=df.PolyChord(), **PLAIN)
+    with pytest.raises(df.InputError, match="almost no draw"):
+        df.fit(ZEROS, signal_of(lambda frequency, x, y: frequency * np.inf), sampler=df.PolyChord(repeats=1), **PLAIN)
+
+
+def test_without_polychord_the_error_names_the_alternative(mock, monkeypatch, tmp_path):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(df.InputError, match=r"PolyChordLite.*df\.Nested"):
+        df.fit(mock, sampler=df.PolyChord(), out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()

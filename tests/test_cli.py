@@ -25,9 +25,13 @@ def test_fit_prints_evidences_and_writes_a_report(dawnfit, tmp_path):
     done = dawnfit("fit", "mock", "--knots", "5-7", "--sweeps", "1024", "--live-points", "80")
     results = df.load(tmp_path / "dawnfit-mock")
     assert list(results) == ["flexknot", "gp", "flattened-gaussian"]
-    assert all(f"{entry.logZ:.2f}" in done.stdout for entry in results["flexknot"].by_knots.values())
+    assert all(
+        f"{entry.logZ:.2f}" in done.stdout for entry in results["flexknot"].by_knots.values()
+    )
     assert "flexknot: " in done.stderr
-    assert (tmp_path / "dawnfit-mock" / "figures" / "flexknot.posterior.png").stat().st_size > 10_000
+    assert (
+        tmp_path / "dawnfit-mock" / "figures" / "flexknot.posterior.png"
+    ).stat().st_size > 10_000
     assert "report.html" in done.stdout
 
 
@@ -57,7 +61,10 @@ def settings_of(spectrum, line):
         ("--foreground linlog:7 --pivot 60", '"terms": 7, "pivot": 60.0'),
         ("--foreground plain-polynomial:3", "plain_polynomial"),
         ("--foreground legendre:9", "legendre"),
-        ("--foreground log-polynomial:4 --prior b_1=-3,-2", '"signals": ["flexknot", "flattened-gaussian"]'),
+        (
+            "--foreground log-polynomial:4 --prior b_1=-3,-2",
+            '"signals": ["flexknot", "flattened-gaussian"]',
+        ),
         ("--foreground ionospheric", "ionospheric"),
         ("--foreground none", '"name": "none"'),
         ("--foreground design:design.npy", '"terms": 2'),
@@ -103,7 +110,9 @@ def test_bad_input_exits_with_2_and_leaves_nothing(dawnfit, tmp_path, line, mess
 
 
 def test_inspect(dawnfit, shared_data):
-    found = json.loads(dawnfit("inspect", shared_data / "edges_2018.csv", "--json", "--band", "60-99").stdout)
+    found = json.loads(
+        dawnfit("inspect", shared_data / "edges_2018.csv", "--json", "--band", "60-99").stdout
+    )
     assert (found["channels"], found["dropped"]) == (100, {"zero weight": 5, "outside band": 23})
     assert "138" in dawnfit("inspect", shared_data / "edges_2018_days.txt").stdout
 
@@ -114,7 +123,17 @@ def test_one_bad_spectrum_does_not_stop_a_batch(dawnfit, tmp_path):
         spectrum = df.datasets.mock(seed)
         write_csv(tmp_path / name, spectrum.frequency, spectrum.temperature)
     (tmp_path / "bad.csv").write_text("50,1\n51,2\n")
-    command = ["fit", "a/day.csv", "bad.csv", "b/day.csv", "=sum.csv", "--signal", "none", "--out", "out"]
+    command = [
+        "fit",
+        "a/day.csv",
+        "bad.csv",
+        "b/day.csv",
+        "=sum.csv",
+        "--signal",
+        "none",
+        "--out",
+        "out",
+    ]
     assert "1 of 4 spectra" in dawnfit(*command, status=2).stderr
     rows = list(csv.DictReader((tmp_path / "out" / "table.csv").read_text().splitlines()))
     assert [row["spectrum"] for row in rows] == ["day", "bad", "day-2", "'=sum"]
@@ -129,9 +148,14 @@ def test_compare(dawnfit, mock_folder, mock_fits):
     dawnfit("fit", "mock", *NULL, "--out", "null")
     rows = json.loads(dawnfit("compare", mock_folder, "null", "--json").stdout)
     assert rows[-1]["fit"] == "null: none"
-    assert rows[-1]["log_bayes_factor"] == pytest.approx(rows[-1]["logZ"] - max(r.logZ for r in mock_fits.values()))
+    assert rows[-1]["log_bayes_factor"] == pytest.approx(
+        rows[-1]["logZ"] - max(r.logZ for r in mock_fits.values())
+    )
     assert "very strongly disfavoured" in dawnfit("compare", mock_folder, "null").stdout
-    for option, message in ((["--band", "55-99"], "different data"), (["--convention", "paper"], "convention")):
+    for option, message in (
+        (["--band", "55-99"], "different data"),
+        (["--convention", "paper"], "convention"),
+    ):
         dawnfit("fit", "mock", *NULL, *option, "--out", "other", "--overwrite")
         assert message in dawnfit("compare", "null", "other", status=2).stderr
 
@@ -139,21 +163,44 @@ def test_compare(dawnfit, mock_folder, mock_fits):
 def test_project(dawnfit, mock_folder, tmp_path):
     grid = np.linspace(40, 110, 300)
     truth = 1e3 * df.datasets.mock_signal(grid)
-    write_csv(tmp_path / "theory.csv", grid / 1e3, 2 * truth, truth, header="freq [GHz],deep [mK],right [mK]")
+    write_csv(
+        tmp_path / "theory.csv",
+        grid / 1e3,
+        2 * truth,
+        truth,
+        header="freq [GHz],deep [mK],right [mK]",
+    )
     command = ["project", "theory.csv", "--onto", mock_folder, "--out", "ranked"]
     assert "band of gp" in dawnfit(*command).stdout
     rows = list(csv.DictReader((tmp_path / "ranked" / "theory.csv").read_text().splitlines()))
-    assert [(row["curve"][:4], row["brightness_rank"]) for row in rows] == [("righ", "2"), ("deep", "1")]
+    assert [(row["curve"][:4], row["brightness_rank"]) for row in rows] == [
+        ("righ", "2"),
+        ("deep", "1"),
+    ]
     assert "--overwrite" in dawnfit(*command, status=2).stderr
 
 
 def test_simulate(dawnfit, tmp_path, mock):
     dawnfit("simulate")
-    np.testing.assert_array_equal(df.read_spectrum(tmp_path / "mock.csv").temperature, mock.temperature)
+    np.testing.assert_array_equal(
+        df.read_spectrum(tmp_path / "mock.csv").temperature, mock.temperature
+    )
     assert "--overwrite" in dawnfit("simulate", "--seed", "1", status=2).stderr
-    dawnfit("simulate", "--into", "mock.csv", "--signal", "gaussian", "--parameter", "depth=0.1", "--out", "in.csv")
+    dawnfit(
+        "simulate",
+        "--into",
+        "mock.csv",
+        "--signal",
+        "gaussian",
+        "--parameter",
+        "depth=0.1",
+        "--out",
+        "in.csv",
+    )
     injected = df.read_spectrum(tmp_path / "in.csv").temperature - mock.temperature
-    np.testing.assert_allclose(injected, df.reference.gaussian(mock.frequency, 0.1, 78, 19), atol=1e-10)
+    np.testing.assert_allclose(
+        injected, df.reference.gaussian(mock.frequency, 0.1, 78, 19), atol=1e-10
+    )
 
 
 def test_paper_without_edges_does_the_synthetic_half(dawnfit, tmp_path):

@@ -11,11 +11,11 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import assert_same_results
 
 import dawnfit as df
 from dawnfit import _core, _tasks
 from dawnfit._cores import allowed_cores
+from helpers import assert_same_results
 
 pytestmark = pytest.mark.filterwarnings("ignore::dawnfit.FitWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -25,7 +25,25 @@ SIGNALS = [
     (df.FlexKnot(3), df.Nested(live_points=60, repeats=2)),
     (df.GaussianProcess(), df.NUTS(draws=200, warmup=100)),
 ]
-COMMAND = [sys.executable, "-m", "dawnfit", "fit", "mock", "--knots", "4-8", "--precision", "0.3", "--time-limit", "inf", "--replicas", "4", "--live-points", "200", "--no-report", "--out"]
+COMMAND = [
+    sys.executable,
+    "-m",
+    "dawnfit",
+    "fit",
+    "mock",
+    "--knots",
+    "4-8",
+    "--precision",
+    "0.3",
+    "--time-limit",
+    "inf",
+    "--replicas",
+    "4",
+    "--live-points",
+    "200",
+    "--no-report",
+    "--out",
+]
 
 
 @pytest.fixture(scope="module")
@@ -55,10 +73,15 @@ def test_processes_and_a_dead_worker(mock, threaded, tmp_path):
 
         def submit(self, function, *arguments):
             self.submitted += 1
-            return super().submit(*((os._exit, 1) if self.submitted == 6 else (function, *arguments)))
+            return super().submit(
+                *((os._exit, 1) if self.submitted == 6 else (function, *arguments))
+            )
 
     context = multiprocessing.get_context("spawn")
-    with Doomed(2, context) as executor, pytest.raises(df.SamplingError, match=r"worker died.*resumes"):
+    with (
+        Doomed(2, context) as executor,
+        pytest.raises(df.SamplingError, match=r"worker died.*resumes"),
+    ):
         df.fit_all(mock, SIGNALS, executor=executor, out=tmp_path)
     with ProcessPoolExecutor(2, context) as executor:
         assert_same_results(df.fit_all(mock, SIGNALS, executor=executor, out=tmp_path), threaded)
@@ -67,7 +90,12 @@ def test_processes_and_a_dead_worker(mock, threaded, tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_a_local_dask_cluster(mock, threaded):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert_same_results(df.fit_all(mock, SIGNALS, executor=client.get_executor()), threaded)
 
@@ -81,10 +109,17 @@ def uninterrupted(tmp_path_factory):
 
 def test_mpi(uninterrupted, tmp_path):
     pytest.importorskip("mpi4py")
-    mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    mpiexec = shutil.which(
+        "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    )
     if not mpiexec:
         pytest.skip("mpiexec is not installed")
-    done = subprocess.run([mpiexec, "-n", "3", *COMMAND, tmp_path, "--mpi"], capture_output=True, text=True, timeout=600)
+    done = subprocess.run(
+        [mpiexec, "-n", "3", *COMMAND, tmp_path, "--mpi"],
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("flexknot: ln Z") == 1
     assert_same_results(df.load(tmp_path), uninterrupted)
@@ -92,7 +127,9 @@ def test_mpi(uninterrupted, tmp_path):
 
 def stop_once(out, pattern, how):
     """Starts the command, and sends it a signal as soon as a file of this pattern appears."""
-    with subprocess.Popen([*COMMAND, out], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [*COMMAND, out], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
         while not any(out.glob(pattern)):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.002)
@@ -106,9 +143,17 @@ def stop_once(out, pattern, how):
 @posix_only
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM", "SIGINT"])
 def test_a_killed_process_resumes_to_the_same_result(uninterrupted, tmp_path, how):
-    moments = [".dawnfit/purpose.json", ".dawnfit/*/flexknot/replica-2.npz", "spectrum.npz", ".dawnfit/*/gp/chain-1.npz", ".dawnfit/*/flattened-gaussian/run1.npz"]
+    moments = [
+        ".dawnfit/purpose.json",
+        ".dawnfit/*/flexknot/replica-2.npz",
+        "spectrum.npz",
+        ".dawnfit/*/gp/chain-1.npz",
+        ".dawnfit/*/flattened-gaussian/run1.npz",
+    ]
     for pattern in moments:
-        assert stop_once(tmp_path, pattern, getattr(signal, how)) == (-9 if how == "SIGKILL" else 130)
+        assert stop_once(tmp_path, pattern, getattr(signal, how)) == (
+            -9 if how == "SIGKILL" else 130
+        )
     done = subprocess.run([*COMMAND, tmp_path], check=True, capture_output=True, text=True)
     assert done.stdout.count("finished earlier") == 2
     assert_same_results(df.load(tmp_path), uninterrupted)

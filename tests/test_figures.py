@@ -8,13 +8,13 @@ from html.parser import HTMLParser
 import matplotlib
 import numpy as np
 import pytest
-from helpers import quiet_fit
 from matplotlib.figure import Figure
 
 import dawnfit as df
 from dawnfit import plots
 from dawnfit._report.findings import agreement
 from dawnfit.plots._masses import masses
+from helpers import quiet_fit
 
 
 def test_masses_match_fgivenx():
@@ -22,7 +22,9 @@ def test_masses_match_fgivenx():
 
     random = np.random.default_rng(0)
     two_peaks = random.normal(size=1500) + 7 * (random.uniform(size=1500) < 0.3)
-    curves = np.column_stack([random.normal(size=1500), two_peaks, 5 + 1e-4 * random.standard_t(4, 1500)])
+    curves = np.column_stack(
+        [random.normal(size=1500), two_peaks, 5 + 1e-4 * random.standard_t(4, 1500)]
+    )
     temperature, mass = masses(curves)
     for channel in range(3):
         theirs = PMF(curves[:, channel], temperature[::4, channel])
@@ -34,7 +36,9 @@ def test_masses_match_fgivenx():
 def test_a_narrow_steep_band_has_no_holes(mock_fits):
     result = mock_fits["gp"]
     line = np.linspace(-1, 1, 123)
-    narrow = dataclasses.replace(result, _curves=line + 1e-5 * np.random.default_rng(0).normal(size=(2000, 1)))
+    narrow = dataclasses.replace(
+        result, _curves=line + 1e-5 * np.random.default_rng(0).normal(size=(2000, 1))
+    )
     innermost = plots.contours(narrow, view="raw").axes[0].collections[0].get_paths()[0]
     between_channels = np.column_stack([(x[1:] + x[:-1]) / 2 for x in (result.frequency, line)])
     assert innermost.contains_points(between_channels).all()
@@ -44,7 +48,16 @@ def test_a_narrow_steep_band_has_no_holes(mock_fits):
 def test_every_plot_is_labelled_and_changes_nothing_global(mock_fits, tmp_path):
     flexknot, gp = mock_fits["flexknot"], mock_fits["gp"]
     style, generator = dict(matplotlib.rcParams.items()), np.random.get_state()[1].copy()  # noqa: NPY002
-    for draw in (plots.contours, plots.lines, plots.modes, plots.evidence, plots.knots, plots.foreground_basis, plots.residuals, plots.diagnostics):
+    for draw in (
+        plots.contours,
+        plots.lines,
+        plots.modes,
+        plots.evidence,
+        plots.knots,
+        plots.foreground_basis,
+        plots.residuals,
+        plots.diagnostics,
+    ):
         figure = Figure()
         ax = figure.add_subplot()
         assert draw(flexknot, ax=ax) is figure
@@ -52,7 +65,11 @@ def test_every_plot_is_labelled_and_changes_nothing_global(mock_fits, tmp_path):
         assert ax.get_ylabel()
         assert ax.has_data()
     corner = plots.corner(gp, truth={"sigma_noise": 0.025})
-    assert [ax.get_xlabel() for ax in corner.axes[-3:]] == ["amplitude [K]", r"$\ell$ [MHz]", r"$\sigma_\mathrm{noise}$ [K]"]
+    assert [ax.get_xlabel() for ax in corner.axes[-3:]] == [
+        "amplitude [K]",
+        r"$\ell$ [MHz]",
+        r"$\sigma_\mathrm{noise}$ [K]",
+    ]
     for suffix, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         corner.savefig(tmp_path / f"corner.{suffix}")
         assert (tmp_path / f"corner.{suffix}").read_bytes().startswith(magic)
@@ -65,7 +82,9 @@ def test_overlays_are_shown_in_the_same_view(mock_fits, view):
     result, truth = mock_fits["flexknot"], df.datasets.mock_signal()
     figure = plots.lines(result, view=view, truth=truth, overlay=mock_fits["flattened-gaussian"])
     drawn = {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
-    expected = {"raw": truth, "centred": truth - truth.mean(), "projected": result.project(truth)}[view]
+    expected = {"raw": truth, "centred": truth - truth.mean(), "projected": result.project(truth)}[
+        view
+    ]
     np.testing.assert_allclose(drawn["truth"], expected)
     np.testing.assert_allclose(drawn["flattened-gaussian"], expected, atol=0.15)
     assert ("projected data" in drawn) == (view == "projected")
@@ -87,7 +106,9 @@ def test_plots_refuse_what_they_cannot_show(mock_fits):
 def test_modes_of_a_known_mixture(mock_fits):
     result, random = mock_fits["flexknot"], np.random.default_rng(0)
     x, family = np.linspace(-1, 1, 123), random.choice(3, 10_000, p=[0.6, 0.3, 0.1])
-    spread = 0.04 * random.normal(size=(10_000, 3)) @ [x, x**2, x**3] + random.normal(size=(10_000, 1))
+    spread = 0.04 * random.normal(size=(10_000, 3)) @ [x, x**2, x**3] + random.normal(
+        size=(10_000, 1)
+    )
     mixture = dataclasses.replace(result, _curves=np.array([x, -x, np.cos(5 * x)])[family] + spread)
     found = df.find_modes(mixture)
     assert len(found) == 3
@@ -123,14 +144,24 @@ def test_the_report_is_self_contained_and_opens_with_findings(mock_folder, tmp_p
     page = Page(df.write_report(shutil.copytree(mock_folder, tmp_path / "copy")))
     assert len(page.addresses) > 12
     assert all(address.startswith("data:image/png") for address in page.addresses)
-    parts = ["What was found", "holds structure", "FlexKnot agrees", "Yes: every fit", "Model evidences", "Settings", "Heimersheim"]
+    parts = [
+        "What was found",
+        "holds structure",
+        "FlexKnot agrees",
+        "Yes: every fit",
+        "Model evidences",
+        "Settings",
+        "Heimersheim",
+    ]
     assert re.search(".*".join(parts), page.text, re.DOTALL)
 
 
 def test_users_text_stays_text(mock, tmp_path):
     name = r"<script>alert(1)</script> $\frac$ {{7*7}} 星"
     spectrum = df.Spectrum(mock.frequency, mock.temperature, name=name)
-    signal = df.CustomSignal(lambda nu, **named: named[name] * np.sin(nu / 3), priors={name: (-1, 1)}, name=name)
+    signal = df.CustomSignal(
+        lambda nu, **named: named[name] * np.sin(nu / 3), priors={name: (-1, 1)}, name=name
+    )
     quiet_fit(spectrum, signal, sampler=df.Nested(live_points=50, repeats=1), out=tmp_path)
     page = Page(df.write_report(tmp_path))
     assert "script" not in page.tags

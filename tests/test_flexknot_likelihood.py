@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import likelihood_of, spectrum_with
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import dawnfit as df
 from dawnfit import reference
+from helpers import likelihood_of, spectrum_with
 
 THETA = np.array([53.0, 65, 72, 84, 91, 97, 0, 0, -0.5, -0.52, 0.02, 0, 0.03])
 
@@ -40,12 +40,16 @@ def knots_on(draw, frequency):
 
 
 @settings(max_examples=250)
-@given(st.data(), grids(), st.sampled_from(["exact", "paper"]), st.sampled_from(["pchip", "linear"]))
+@given(
+    st.data(), grids(), st.sampled_from(["exact", "paper"]), st.sampled_from(["pchip", "linear"])
+)
 def test_matches_scipy(instruction_set, data, frequency, convention, interpolation):
     nu, heights = data.draw(knots_on(frequency))
     kind = data.draw(st.sampled_from(["contrast", "bounded", "pointwise", "none"]))
     spectrum, sigma = spectrum_with(frequency=frequency), data.draw(st.floats(0.01, 1))
-    signal = df.FlexKnot(len(nu), signal_prior=kind, signal_prior_scale=2.1, interpolation=interpolation)
+    signal = df.FlexKnot(
+        len(nu), signal_prior=kind, signal_prior_scale=2.1, interpolation=interpolation
+    )
     model = df.Model(spectrum, signal, convention=convention)
     theta = np.r_[nu, heights, sigma]
     curve = reference.flexknot(frequency, nu, heights, interpolation=interpolation)
@@ -67,14 +71,22 @@ def test_reference_values(instruction_set, edges, values):
     for point in values["flexknot_likelihood_edges"]["points"]:
         for convention in ("exact", "paper"):
             model = df.Model(edges, df.FlexKnot(len(point["theta"]) // 2), convention=convention)
-            assert model.log_likelihood(point["theta"]) == pytest.approx(point[convention], abs=1e-6)
-        assert model.log_signal_prior(point["theta"]) == pytest.approx(point["log_signal_prior"], abs=1e-6)
+            assert model.log_likelihood(point["theta"]) == pytest.approx(
+                point[convention], abs=1e-6
+            )
+        assert model.log_signal_prior(point["theta"]) == pytest.approx(
+            point["log_signal_prior"], abs=1e-6
+        )
 
 
-@pytest.mark.parametrize(("channels", "terms"), [(2047, 5), (2048, 5), (12_301, 8), (100_000, 5), (300, 14)])
+@pytest.mark.parametrize(
+    ("channels", "terms"), [(2047, 5), (2048, 5), (12_301, 8), (100_000, 5), (300, 14)]
+)
 def test_long_spectra_and_many_terms(instruction_set, channels, terms):
     spectrum = spectrum_with(frequency=np.linspace(50, 100, channels))
-    model = df.Model(spectrum, df.FlexKnot(7), foreground=df.foregrounds.legendre(terms, index=-2.5))
+    model = df.Model(
+        spectrum, df.FlexKnot(7), foreground=df.foregrounds.legendre(terms, index=-2.5)
+    )
     x = spectrum.frequency
     design = np.polynomial.chebyshev.chebvander((x - 75) / 25, terms - 1).T * (x / 75) ** -2.5
     slow = likelihood_of(spectrum, design)
@@ -102,7 +114,14 @@ def test_any_layout_of_numbers_works(model):
     expected = model.log_likelihood(THETA)
     assert isinstance(expected, float)
     unaligned = np.frombuffer(b"\0" + THETA.tobytes(), offset=1)
-    for theta in (list(THETA), tuple(THETA), np.repeat(THETA, 2)[::2], THETA[::-1].copy()[::-1], THETA.astype(">f8"), unaligned):
+    for theta in (
+        list(THETA),
+        tuple(THETA),
+        np.repeat(THETA, 2)[::2],
+        THETA[::-1].copy()[::-1],
+        THETA.astype(">f8"),
+        unaligned,
+    ):
         assert model.log_likelihood(theta) == expected
     single = THETA.astype(np.float32)
     assert model.log_likelihood(single) == model.log_likelihood(single.astype(float))
@@ -114,17 +133,45 @@ def test_any_layout_of_numbers_works(model):
 
 @pytest.mark.parametrize(
     "theta",
-    [THETA[:-1], np.r_[THETA, 1, 1], THETA.reshape(1, 1, -1), np.zeros((13, 2)), 3.0, "abc", None, THETA + 0j, [[1, 2], [3]], np.r_[np.nan, THETA[1:]], [THETA, np.r_[THETA[:-1], np.nan]]],
+    [
+        THETA[:-1],
+        np.r_[THETA, 1, 1],
+        THETA.reshape(1, 1, -1),
+        np.zeros((13, 2)),
+        3.0,
+        "abc",
+        None,
+        THETA + 0j,
+        [[1, 2], [3]],
+        np.r_[np.nan, THETA[1:]],
+        [THETA, np.r_[THETA[:-1], np.nan]],
+    ],
 )
 def test_wrong_shapes_and_nan_raise(model, theta):
-    for method in (model.log_likelihood, model.log_signal_prior, model.log_target, model.prior_transform):
+    for method in (
+        model.log_likelihood,
+        model.log_signal_prior,
+        model.log_target,
+        model.prior_transform,
+    ):
         with pytest.raises(ValueError, match=r"expected|NaN"):
             method(theta)
 
 
 @pytest.mark.parametrize(
     ("index", "value"),
-    [(1, 50.0), (1, 53.0), (5, 91.0), (12, 0.0), (12, -1.0), (12, np.inf), (0, -np.inf), (5, np.inf), (8, np.inf), (8, 1e300)],
+    [
+        (1, 50.0),
+        (1, 53.0),
+        (5, 91.0),
+        (12, 0.0),
+        (12, -1.0),
+        (12, np.inf),
+        (0, -np.inf),
+        (5, np.inf),
+        (8, np.inf),
+        (8, 1e300),
+    ],
 )
 def test_impossible_points_give_minus_infinity(model, index, value):
     theta = THETA.copy()
@@ -141,14 +188,20 @@ def test_batches_threads_and_pickles_agree(instruction_set, mock, monkeypatch):
     expected = [model.log_target(theta) for theta in points]
     np.testing.assert_array_equal(model.log_target(points), expected)
     with ThreadPoolExecutor(3) as threads:
-        np.testing.assert_array_equal(np.concatenate(list(threads.map(model.log_target, np.array_split(points, 7)))), expected)
+        np.testing.assert_array_equal(
+            np.concatenate(list(threads.map(model.log_target, np.array_split(points, 7)))), expected
+        )
     assert pickle.loads(pickle.dumps(model.log_target))(points[0]) == expected[0]
 
 
 def test_prior_transform_draws_from_the_prior(model):
     theta = model.prior_transform(np.random.default_rng(0).uniform(size=(5000, 13)))
     assert model.parameter_names[::6] == ["nu_1", "T_1", "sigma_noise"]
-    laws = [stats.beta(i, 7 - i, 50, 50) for i in range(1, 7)] + [stats.uniform(-2, 4)] * 6 + [stats.halfnorm()]
+    laws = (
+        [stats.beta(i, 7 - i, 50, 50) for i in range(1, 7)]
+        + [stats.uniform(-2, 4)] * 6
+        + [stats.halfnorm()]
+    )
     for column, law in zip(theta.T, laws, strict=True):
         assert stats.kstest(column, law.cdf).pvalue > 1e-4
     density = np.log(720 / 200.0**6) + stats.halfnorm.logpdf(0.03)
@@ -160,7 +213,10 @@ def test_prior_transform_draws_from_the_prior(model):
 def test_foreground_draws_scatter_about_least_squares(mock):
     result = df.fit(mock, df.NoSignal(), noise=df.noise.white(sigma=0.025))
     design = reference.polynomial_design(mock.frequency)
-    original, rotated = (np.column_stack([result.samples[f"{kind}_{j}"] for j in range(5)]) for kind in ("a", "a_tilde"))
+    original, rotated = (
+        np.column_stack([result.samples[f"{kind}_{j}"] for j in range(5)])
+        for kind in ("a", "a_tilde")
+    )
     basis = np.linalg.svd(design, full_matrices=False)[2]
     basis *= np.sign(basis[:, :1])
     np.testing.assert_allclose(original @ design, rotated @ basis, atol=1e-7)

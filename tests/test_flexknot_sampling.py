@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import FREQUENCY, quiet_fit, spectrum_with
 from scipy import special, stats
 
 import dawnfit as df
 from dawnfit import _core, reference
 from dawnfit._problem import Problem
 from dawnfit._samplers.tempering import ReplicaTask
+from helpers import FREQUENCY, quiet_fit, spectrum_with
 
 
 @pytest.fixture(scope="module", params=["edges_exact", "edges_paper", "mock_exact"])
@@ -30,7 +30,9 @@ def test_default_evidences_match_the_reference(default_fit):
         allowed = 0.25 if 6 <= knots <= 10 else 1 + expected["logZ_range_over_runs"][str(knots)]
         assert entry.logZ == pytest.approx(expected["logZ"][str(knots)], abs=allowed), knots
         assert 0 < entry.logZ_error < 1
-    assert result.parameters["sigma_noise"]["mean"] == pytest.approx(expected["sigma_noise_mean"], abs=1e-4)
+    assert result.parameters["sigma_noise"]["mean"] == pytest.approx(
+        expected["sigma_noise_mean"], abs=1e-4
+    )
 
 
 def test_default_modes_match_the_reference(default_fit):
@@ -56,16 +58,25 @@ def test_nested_agrees_with_the_reference(edges, values):
 def test_without_the_likelihood_the_prior_comes_back(edges, values):
     problem = Problem(edges, df.FlexKnot(), None, None, "exact")
     tasks = [ReplicaTask(f"r{r}", problem, 30_000, 0, likelihood=False) for r in range(6)]
-    masses = np.array([task.advance(None, 1e5, _core.StopFlag()).output["log_evidence"] for task in tasks])
+    masses = np.array(
+        [task.advance(None, 1e5, _core.StopFlag()).output["log_evidence"] for task in tasks]
+    )
     expected = [values["log_prior_mass"][str(knots)] for knots in range(2, 16)]
     # The reference is rounded to 0.01, and has an error of its own of about as much.
     assert np.all(np.abs(masses.mean(axis=0) - expected) < 0.02 + 5 * stats.sem(masses).mean())
 
 
-@pytest.mark.parametrize("sampler", [df.Tempering(sweeps=6000), df.Nested(repeats=6, live_points=200)])
+@pytest.mark.parametrize(
+    "sampler", [df.Tempering(sweeps=6000), df.Nested(repeats=6, live_points=200)]
+)
 @pytest.mark.parametrize(
     "options",
-    [{}, {"signal_prior": "bounded", "signal_prior_scale": 0.3}, {"signal_prior": "pointwise"}, {"signal_prior": "none", "pin": (70, 0.1)}],
+    [
+        {},
+        {"signal_prior": "bounded", "signal_prior_scale": 0.3},
+        {"signal_prior": "pointwise"},
+        {"signal_prior": "none", "pin": (70, 0.1)},
+    ],
 )
 def test_evidences_match_plain_monte_carlo(sampler, options):
     """On data so weak that averaging over the prior works."""
@@ -85,16 +96,24 @@ def test_evidences_match_plain_monte_carlo(sampler, options):
     total, mass = special.logsumexp(sums, axis=0)
     assert result.logZ == pytest.approx(total - mass, abs=0.01 + 5 * result.logZ_error)
     for knots, entry in result.by_knots.items():
-        assert np.mean(result.samples["knots"] == knots) == pytest.approx(entry.probability, abs=0.01)
+        assert np.mean(result.samples["knots"] == knots) == pytest.approx(
+            entry.probability, abs=0.01
+        )
 
 
 def test_draws_and_curves_belong_together(mock_fits):
     result = mock_fits["flexknot"]
     for draw, curve in enumerate(result.signals(20)):
         count = int(result.samples["knots"][draw])
-        nu, heights = ([result.samples[f"{axis}_{k + 1}"][draw] for k in range(count)] for axis in ("nu", "T"))
-        np.testing.assert_allclose(curve, reference.flexknot(result.frequency, nu, heights), atol=1e-9)
-        foreground = [result.samples[f"a_{j}"][draw] for j in range(5)] @ reference.polynomial_design(result.frequency)
+        nu, heights = (
+            [result.samples[f"{axis}_{k + 1}"][draw] for k in range(count)] for axis in ("nu", "T")
+        )
+        np.testing.assert_allclose(
+            curve, reference.flexknot(result.frequency, nu, heights), atol=1e-9
+        )
+        foreground = [
+            result.samples[f"a_{j}"][draw] for j in range(5)
+        ] @ reference.polynomial_design(result.frequency)
         assert np.std(result.spectrum.temperature - foreground - curve) < 0.035
     assert result.signals(25_000).shape == (25_000, 123)
     np.testing.assert_allclose(result.signals(9, view="centred").mean(axis=1), 0, atol=1e-12)
@@ -113,12 +132,16 @@ def test_the_time_limit_is_reported(mock):
     assert result.diagnostics["stopped_by"] == "time limit"
     assert not result.converged
     assert "time limit" in str(caught[0].message)
-    assert all(np.isfinite([entry.logZ, entry.logZ_error]).all() for entry in result.by_knots.values())
+    assert all(
+        np.isfinite([entry.logZ, entry.logZ_error]).all() for entry in result.by_knots.values()
+    )
 
 
 def test_replicas_that_disagree_are_reported():
     comb = np.random.default_rng(0).uniform(-0.4, 0.4, 14)
-    spectrum = spectrum_with(reference.flexknot(FREQUENCY, np.linspace(51, 99, 14), comb), sigma=1e-4)
+    spectrum = spectrum_with(
+        reference.flexknot(FREQUENCY, np.linspace(51, 99, 14), comb), sigma=1e-4
+    )
     result = quiet_fit(spectrum, sampler=df.Tempering(sweeps=256, replicas=4))
     assert any("replicas disagree" in warning for warning in result.warnings)
     assert not result.converged

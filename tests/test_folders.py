@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_same_results
 
 import dawnfit as df
 from dawnfit._storage import claim
+from helpers import assert_same_results
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -30,7 +30,9 @@ def test_a_loaded_result_is_the_fitted_one(tmp_path, mock):
     results = df.fit_all(spectrum, [df.GaussianProcess(), df.NoSignal()], out=tmp_path, **options)
     loaded = df.load(tmp_path)
     assert_same_results(results, loaded)
-    assert_same_results({"gp": df.fit(spectrum, df.GaussianProcess(), **options)}, {"gp": loaded["gp"]})
+    assert_same_results(
+        {"gp": df.fit(spectrum, df.GaussianProcess(), **options)}, {"gp": loaded["gp"]}
+    )
     np.testing.assert_array_equal(loaded["gp"].projected_data, results["gp"].projected_data)
     assert loaded["gp"].spectrum.dropped == {"masked": 5}
 
@@ -42,7 +44,9 @@ def test_the_summary_has_the_documented_shape(mock_folder):
     assert flexknot["converged"] is True
     assert flexknot["by_knots"]["6"]["logZ_error"] > 0
     assert flexknot["parameters"]["sigma_noise"]["sd"] > 0
-    assert {"amplitude", "length_scale", "sigma_noise"} <= summary["fits"]["gp"]["parameters"].keys()
+    assert {"amplitude", "length_scale", "sigma_noise"} <= summary["fits"]["gp"][
+        "parameters"
+    ].keys()
     suffixes = {path.suffix for path in contents(mock_folder)}
     assert suffixes == {".json", ".npz", ".nc", ".txt", ".paramnames", ""}
 
@@ -54,7 +58,9 @@ def test_every_released_format_opens_whole(folder, tmp_path):
     for name, result in results.items():
         assert result.logZ == summary["fits"][name]["logZ"]
         assert result.signals(view="projected").shape[1] == summary["spectrum"]["channels"]
-        assert result.samples["sigma_noise"].mean() == pytest.approx(result.parameters["sigma_noise"]["mean"])
+        assert result.samples["sigma_noise"].mean() == pytest.approx(
+            result.parameters["sigma_noise"]["mean"]
+        )
     assert list(results["flexknot"].by_knots) == [2, 3]
     assert results["gaussian"].best_fit["depth"] > 0
     assert df.write_report(shutil.copytree(folder, tmp_path / "copy")).stat().st_size > 100_000
@@ -131,7 +137,11 @@ def test_an_unwritable_output_is_found_before_sampling(tmp_path, mock, below):
 
 @pytest.mark.parametrize("writes", [2, 7, 14, 16, 18])
 def test_a_full_disk_loses_nothing(tmp_path, mock, monkeypatch, writes):
-    signals, allowed, replace = [df.GaussianProcess(), df.NoSignal()], iter(range(writes)), Path.replace
+    signals, allowed, replace = (
+        [df.GaussianProcess(), df.NoSignal()],
+        iter(range(writes)),
+        Path.replace,
+    )
 
     def replace_until_full(source, target):
         if next(allowed, None) is None:
@@ -151,7 +161,9 @@ def test_a_full_disk_loses_nothing(tmp_path, mock, monkeypatch, writes):
 
 
 @pytest.mark.parametrize("name", ["summary.json", "spectrum.npz", "fits/none.npz"])
-@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b"[]", None])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b"[]", None]
+)
 def test_damage_is_named(saved, name, damage):
     path = saved / name
     path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from helpers import FREQUENCY, likelihood_of, quiet_fit, spectrum_with
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
@@ -10,6 +9,7 @@ from scipy import special, stats
 import dawnfit as df
 from dawnfit import reference
 from dawnfit._samplers import mixing
+from helpers import FREQUENCY, likelihood_of, quiet_fit, spectrum_with
 
 KERNELS = ["squared-exponential", "matern32", "matern52"]
 
@@ -23,7 +23,9 @@ def test_reference_values(instruction_set, edges, values):
         for kind in ("orthogonal", "plain"):
             signal = df.GaussianProcess(orthogonal=kind == "orthogonal")
             for convention in ("exact", "paper"):
-                value = df.Model(edges, signal, convention=convention).log_likelihood(point["theta"])
+                value = df.Model(edges, signal, convention=convention).log_likelihood(
+                    point["theta"]
+                )
                 assert value == pytest.approx(point[kind], abs=1e-5)
 
 
@@ -35,7 +37,9 @@ def test_reference_values(instruction_set, edges, values):
     channels=st.integers(12, 150),
     weighted=st.booleans(),
 )
-def test_value_and_gradient_match_the_dense_formula(instruction_set, theta, orthogonal, kernel, channels, weighted):
+def test_value_and_gradient_match_the_dense_formula(
+    instruction_set, theta, orthogonal, kernel, channels, weighted
+):
     random = np.random.default_rng(channels)
     frequency = np.linspace(50, 100, channels) + random.uniform(0, 40 / channels, channels)
     spectrum = spectrum_with(0.1 * np.sin(frequency / 3), frequency=frequency)
@@ -51,7 +55,10 @@ def test_value_and_gradient_match_the_dense_formula(instruction_set, theta, orth
     theta = np.array(theta)
     assert model.log_likelihood(theta) == pytest.approx(expected(theta), abs=1e-5, rel=1e-7)
     step = 1e-3
-    slopes = [(expected(theta * np.exp(h)) - expected(theta / np.exp(h))) / (2 * step) for h in step * np.eye(3)]
+    slopes = [
+        (expected(theta * np.exp(h)) - expected(theta / np.exp(h))) / (2 * step)
+        for h in step * np.eye(3)
+    ]
     np.testing.assert_allclose(model._kernel.gradient(theta), slopes, rtol=2e-4, atol=5e-3)
 
 
@@ -65,7 +72,9 @@ def test_very_long_orthogonal_processes_leave_only_noise(mock, kernel, length_sc
 
 def test_impossible_points_and_limits(mock):
     model = df.Model(mock, df.GaussianProcess())
-    assert np.all(model.log_likelihood([[-1, 7, 0.02], [1, 0, 0.02], [1, 7, 0], [np.inf, 7, 1]]) == -np.inf)
+    assert np.all(
+        model.log_likelihood([[-1, 7, 0.02], [1, 0, 0.02], [1, 7, 0], [np.inf, 7, 1]]) == -np.inf
+    )
     long = spectrum_with(frequency=np.linspace(50, 100, 2049))
     with pytest.raises(df.InputError, match="at most 2048 channels"):
         df.Model(long, df.GaussianProcess(kernel="matern32"))
@@ -100,13 +109,17 @@ def test_posterior_matches_quadrature(shared_data, values, data, kind):
     assert result.diagnostics["divergences"] == 0
     for name, size in result.diagnostics["effective_sample_size"].items():
         error = expected[name]["sd"] / np.sqrt(size)
-        assert result.parameters[name]["mean"] == pytest.approx(expected[name]["mean"], abs=4 * error + 5e-6)
+        assert result.parameters[name]["mean"] == pytest.approx(
+            expected[name]["mean"], abs=4 * error + 5e-6
+        )
         assert result.diagnostics["r_hat"][name] < 1.01
 
 
 def test_orthogonal_draws_are_orthogonal(mock_fits):
     curves = mock_fits["gp"].signals()
-    basis = np.linalg.svd(reference.polynomial_design(mock_fits["gp"].frequency), full_matrices=False)[2]
+    basis = np.linalg.svd(
+        reference.polynomial_design(mock_fits["gp"].frequency), full_matrices=False
+    )[2]
     assert np.all(np.linalg.norm(curves @ basis.T, axis=1) <= 1e-8 * np.linalg.norm(curves, axis=1))
 
 
@@ -126,20 +139,28 @@ def test_the_band_covers_the_projected_truth():
 def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
     frequency = FREQUENCY[::3]
     spectrum = spectrum_with(0.2 * np.sin(frequency / 3), frequency=frequency)
-    signal = df.GaussianProcess(kernel=kernel, amplitude=(0, 2), length_scale=df.priors.LogUniform(2, 30))
+    signal = df.GaussianProcess(
+        kernel=kernel, amplitude=(0, 2), length_scale=df.priors.LogUniform(2, 30)
+    )
     noise = df.noise.white(sigma=0.02)
     result = quiet_fit(spectrum, signal, noise=noise)
     model, axis = df.Model(spectrum, signal, noise=noise), (np.arange(150) + 0.5) / 150
     grid = model.prior_transform(np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2))
     log_likelihood = model.log_likelihood(grid)
-    assert result.logZ == pytest.approx(special.logsumexp(log_likelihood) - 2 * np.log(150), abs=0.02)
+    assert result.logZ == pytest.approx(
+        special.logsumexp(log_likelihood) - 2 * np.log(150), abs=0.02
+    )
     entry = result.parameters["length_scale"]
-    assert entry["mean"] == pytest.approx(special.softmax(log_likelihood) @ grid[:, 1], abs=0.2 * entry["sd"])
+    assert entry["mean"] == pytest.approx(
+        special.softmax(log_likelihood) @ grid[:, 1], abs=0.2 * entry["sd"]
+    )
 
 
 def test_a_poor_run_is_called_one(mock):
     with pytest.warns(df.FitWarning) as caught:
-        result = df.fit(mock, df.GaussianProcess(), sampler=df.NUTS(draws=30, warmup=30, target_accept=0.1))
+        result = df.fit(
+            mock, df.GaussianProcess(), sampler=df.NUTS(draws=30, warmup=30, target_accept=0.1)
+        )
     assert not result.converged
     said = " ".join(str(warning.message) for warning in caught)
     assert all(words in said for words in ("R-hat", "independent ones", "diverged"))
@@ -148,13 +169,18 @@ def test_a_poor_run_is_called_one(mock):
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_arviz_opens_the_chains_and_agrees(mock_folder, mock_fits):
     arviz = pytest.importorskip("arviz")
-    data, diagnostics = arviz.from_netcdf(mock_folder / "chains" / "gp.nc"), mock_fits["gp"].diagnostics
+    data, diagnostics = (
+        arviz.from_netcdf(mock_folder / "chains" / "gp.nc"),
+        mock_fits["gp"].diagnostics,
+    )
     assert data.sample_stats["diverging"].dtype == bool
     assert np.isfinite(data.sample_stats["energy"]).all()
     for name, chains in data.posterior.items():
         assert chains.shape == (4, 1000)
         assert float(arviz.rhat(data)[name]) == pytest.approx(diagnostics["r_hat"][name], abs=1e-6)
-        assert float(arviz.ess(data)[name]) == pytest.approx(diagnostics["effective_sample_size"][name], rel=0.03)
+        assert float(arviz.ess(data)[name]) == pytest.approx(
+            diagnostics["effective_sample_size"][name], rel=0.03
+        )
 
 
 def test_r_hat_sees_a_stray_chain():

@@ -4,11 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import FREQUENCY, assert_recovered, likelihood_of, quiet_fit, sky, spectrum_with
 from scipy import special, stats
 
 import dawnfit as df
 from dawnfit import foregrounds, noise, reference
+from helpers import FREQUENCY, assert_recovered, likelihood_of, quiet_fit, sky, spectrum_with
 
 X = FREQUENCY / 75
 TROUGH = {"depth": 0.6, "centre": 77.0, "width": 12.0}
@@ -17,8 +17,14 @@ QUICK = df.Nested(live_points=120, repeats=2)
 WAVY = np.array([X**-2.5, X**-1.5, np.sin(FREQUENCY)])
 
 LINEAR = {
-    "polynomial": (foregrounds.polynomial(4, pivot=60, index=-2.3), [X ** (k - 2.3) for k in range(4)]),
-    "physical": (foregrounds.physical(), [X**-2.5, X**-2.5 * np.log(X), X**-2.5 * np.log(X) ** 2, X**-4.5, X**-2]),
+    "polynomial": (
+        foregrounds.polynomial(4, pivot=60, index=-2.3),
+        [X ** (k - 2.3) for k in range(4)],
+    ),
+    "physical": (
+        foregrounds.physical(),
+        [X**-2.5, X**-2.5 * np.log(X), X**-2.5 * np.log(X) ** 2, X**-4.5, X**-2],
+    ),
     "physical 3": (foregrounds.physical(3), [X**-2.5 * np.log(X) ** k for k in range(3)]),
     "linlog": (foregrounds.linlog(6), [X**-2.5 * np.log(X) ** k for k in range(6)]),
     "plain": (foregrounds.plain_polynomial(4), [X**k for k in range(4)]),
@@ -47,8 +53,12 @@ def test_physical_foreground_reproduces_the_edges_residuals(edges, shared_data):
 
 @pytest.mark.parametrize("name", ["polynomial", "physical"])
 def test_flattened_gaussian_best_fit(edges, values, name):
-    result = quiet_fit(edges, df.FlattenedGaussian(), foreground=getattr(foregrounds, name)(), sampler=QUICK)
-    assert result.best_fit == pytest.approx(values["flattened_gaussian_best_fit_edges"][name], rel=2e-4, abs=5e-5)
+    result = quiet_fit(
+        edges, df.FlattenedGaussian(), foreground=getattr(foregrounds, name)(), sampler=QUICK
+    )
+    assert result.best_fit == pytest.approx(
+        values["flattened_gaussian_best_fit_edges"][name], rel=2e-4, abs=5e-5
+    )
 
 
 def power_law(frequency, level, slope):
@@ -56,10 +66,20 @@ def power_law(frequency, level, slope):
 
 
 NON_LINEAR = {
-    "log_polynomial": (foregrounds.log_polynomial(4), [7.4, -2.55, -0.1, 0.05], reference.log_polynomial),
-    "ionospheric": (foregrounds.ionospheric(), [1700.0, -0.05, -0.08, 0.01, 8.0], reference.ionospheric),
+    "log_polynomial": (
+        foregrounds.log_polynomial(4),
+        [7.4, -2.55, -0.1, 0.05],
+        reference.log_polynomial,
+    ),
+    "ionospheric": (
+        foregrounds.ionospheric(),
+        [1700.0, -0.05, -0.08, 0.01, 8.0],
+        reference.ionospheric,
+    ),
     "custom": (
-        foregrounds.custom(power_law, priors={"level": (500, 5000), "slope": df.priors.Normal(-2.5, 0.3)}),
+        foregrounds.custom(
+            power_law, priors={"level": (500, 5000), "slope": df.priors.Normal(-2.5, 0.3)}
+        ),
         [1700.0, -2.55],
         lambda frequency, b: power_law(frequency, *b),
     ),
@@ -73,9 +93,13 @@ def test_non_linear_foregrounds(name):
     model = pickle.loads(pickle.dumps(df.Model(spectrum, df.Gaussian(), foreground=foreground)))
     slow = likelihood_of(spectrum, np.empty((0, len(X))))
     expected = slow.of_signal(SIGNAL + curve(FREQUENCY, np.array(truth)), 0.03)
-    assert model.log_likelihood([*TROUGH.values(), *truth, 0.03]) == pytest.approx(expected, abs=1e-6)
+    assert model.log_likelihood([*TROUGH.values(), *truth, 0.03]) == pytest.approx(
+        expected, abs=1e-6
+    )
     result = quiet_fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICK)
-    assert_recovered(result, dict(zip(model.parameter_names, [*TROUGH.values(), *truth, 0.02], strict=True)))
+    assert_recovered(
+        result, dict(zip(model.parameter_names, [*TROUGH.values(), *truth, 0.02], strict=True))
+    )
     assert result.best_fit["rms"] < 0.025
 
 
@@ -88,11 +112,15 @@ def test_non_linear_evidence_matches_laplace(sampler, built_in):
     foreground = (
         foregrounds.log_polynomial(2)
         if built_in
-        else foregrounds.custom(lambda nu, b_0, b_1: np.exp(b_0 + b_1 * np.log(nu / 75)), priors=priors)
+        else foregrounds.custom(
+            lambda nu, b_0, b_1: np.exp(b_0 + b_1 * np.log(nu / 75)), priors=priors
+        )
     )
     options = {"foreground": foreground, "noise": noise.white(sigma=0.02)}
     result = quiet_fit(spectrum, df.NoSignal(), sampler=sampler, **options)
-    peak = df.Model(spectrum, df.NoSignal(), **options).log_posterior([result.best_fit[b] for b in priors])
+    peak = df.Model(spectrum, df.NoSignal(), **options).log_posterior(
+        [result.best_fit[b] for b in priors]
+    )
     jacobian = spectrum.temperature * np.log(X) ** [[0], [1]] / 0.02
     laplace = peak + np.log(2 * np.pi) - np.linalg.slogdet(jacobian @ jacobian.T)[1] / 2
     assert result.logZ == pytest.approx(laplace, abs=0.02 + 4 * result.logZ_error)
@@ -100,9 +128,16 @@ def test_non_linear_evidence_matches_laplace(sampler, built_in):
 
 def test_flexknot_with_a_non_linear_foreground():
     curve = reference.flexknot(FREQUENCY, [55, 70, 80, 95], [0.2, -0.5, -0.4, 0.3])
-    spectrum = spectrum_with(curve, foreground=reference.log_polynomial(FREQUENCY, np.array([7.4, -2.55, -0.1])))
+    spectrum = spectrum_with(
+        curve, foreground=reference.log_polynomial(FREQUENCY, np.array([7.4, -2.55, -0.1]))
+    )
     sampler = df.Tempering(sweeps=1500, replicas=2)
-    result = quiet_fit(spectrum, df.FlexKnot(range(3, 6)), foreground=foregrounds.log_polynomial(3), sampler=sampler)
+    result = quiet_fit(
+        spectrum,
+        df.FlexKnot(range(3, 6)),
+        foreground=foregrounds.log_polynomial(3),
+        sampler=sampler,
+    )
     assert_recovered(result, {"b_0": 7.4, "b_1": -2.55, "b_2": -0.1, "sigma_noise": 0.02})
 
 
@@ -130,11 +165,21 @@ def test_noise_models(name):
     knots = [55, 70, 90], [0.1, -0.4, 0.2]
     for signal, theta, expected in [
         (df.Gaussian(), TROUGH.values(), slow.of_signal(SIGNAL, typical)),
-        (df.FlexKnot(3), np.ravel(knots), slow.of_signal(reference.flexknot(FREQUENCY, *knots), typical)),
+        (
+            df.FlexKnot(3),
+            np.ravel(knots),
+            slow.of_signal(reference.flexknot(FREQUENCY, *knots), typical),
+        ),
         (df.GaussianProcess(), [1, 7], slow.of_gp(1, 7, typical)),
-        (df.GaussianProcess(kernel="matern32"), [1, 7], slow.of_gp(1, 7, typical, kernel="matern32")),
+        (
+            df.GaussianProcess(kernel="matern32"),
+            [1, 7],
+            slow.of_gp(1, 7, typical, kernel="matern32"),
+        ),
     ]:
-        assert df.Model(spectrum, signal, noise=model).log_likelihood([*theta, *sigma]) == pytest.approx(expected, abs=1e-5)
+        assert df.Model(spectrum, signal, noise=model).log_likelihood(
+            [*theta, *sigma]
+        ) == pytest.approx(expected, abs=1e-5)
     result = df.fit(spectrum, df.Gaussian(), noise=model, sampler=QUICK)
     assert_recovered(result, TROUGH | ({"sigma_noise": typical} if free else {}))
     assert result.logZ > df.fit(spectrum, df.Gaussian(), sampler=QUICK).logZ
@@ -147,8 +192,12 @@ def test_every_noise_model_shares_one_foreground_prior():
     spectrum = spectrum_with(foreground=20 * design[0])
     foreground = foregrounds.polynomial(3, prior_scale=300)
     for covariance in (0.02**2 * np.eye(len(X)), COVARIANCE):
-        marginal = stats.multivariate_normal(cov=covariance + 300**2 * basis.T @ basis, allow_singular=False)
-        result = df.fit(spectrum, df.NoSignal(), foreground=foreground, noise=noise.covariance(covariance))
+        marginal = stats.multivariate_normal(
+            cov=covariance + 300**2 * basis.T @ basis, allow_singular=False
+        )
+        result = df.fit(
+            spectrum, df.NoSignal(), foreground=foreground, noise=noise.covariance(covariance)
+        )
         assert result.logZ == pytest.approx(marginal.logpdf(spectrum.temperature), abs=1e-3)
 
 
@@ -156,7 +205,9 @@ def test_the_null_evidence_is_the_integral_over_sigma(mock):
     sigma = np.linspace(0.01, 0.5, 20_001)
     terms = df.Model(mock, df.NoSignal()).log_posterior(sigma[:, None])
     result = df.fit(mock, df.NoSignal())
-    assert result.logZ == pytest.approx(special.logsumexp(terms) + np.log(sigma[1] - sigma[0]), abs=1e-6)
+    assert result.logZ == pytest.approx(
+        special.logsumexp(terms) + np.log(sigma[1] - sigma[0]), abs=1e-6
+    )
     assert result.logZ_error < 1e-9
 
 
@@ -166,7 +217,9 @@ def test_arrays_follow_the_rows_as_given():
     shuffled = df.Spectrum(FREQUENCY[order], np.where(order == 5, np.nan, data[order]))
     kept = np.delete(np.arange(len(X)), 5)
     values = [
-        df.Model(spectrum, df.NoSignal(), noise=noise.covariance(COVARIANCE[np.ix_(rows, rows)])).log_likelihood([])
+        df.Model(
+            spectrum, df.NoSignal(), noise=noise.covariance(COVARIANCE[np.ix_(rows, rows)])
+        ).log_likelihood([])
         for spectrum, rows in [(shuffled, order), (df.Spectrum(FREQUENCY[kept], data[kept]), kept)]
     ]
     assert values[0] == values[1]
@@ -174,11 +227,17 @@ def test_arrays_follow_the_rows_as_given():
 
 WAVE = {"amplitude": 0.08, "period": 12.5, "phase": 1.0}
 SHAPES = {
-    "flattened": (df.FlattenedGaussian(), reference.flattened_gaussian, {"depth": 0.5, "centre": 78, "width": 19, "tau": 7}),
+    "flattened": (
+        df.FlattenedGaussian(),
+        reference.flattened_gaussian,
+        {"depth": 0.5, "centre": 78, "width": 19, "tau": 7},
+    ),
     "sinusoid": (df.Sinusoid(), reference.damped_sinusoid, WAVE),
     "damped": (df.DampedSinusoid(), reference.damped_sinusoid, WAVE | {"index": -2.0}),
     "custom": (
-        df.CustomSignal(reference.gaussian, priors={"width": (5, 30), "centre": (60, 90), "depth": (0, 1)}),
+        df.CustomSignal(
+            reference.gaussian, priors={"width": (5, 30), "centre": (60, 90), "depth": (0, 1)}
+        ),
         reference.gaussian,
         dict(reversed(TROUGH.items())),
     ),
@@ -204,7 +263,9 @@ def test_a_sum_with_a_pinned_linear_flexknot():
     spectrum = spectrum_with(curve + wave)
     signal = df.Sinusoid(period=(5, 8)) + df.FlexKnot(3, interpolation="linear", pin=(52, 0))
     model, theta = df.Model(spectrum, signal), [*nu[1:], *heights[1:], 0.08, 6.0, 1.0, 0.03]
-    assert model.log_likelihood(theta) == pytest.approx(likelihood_of(spectrum).of_signal(curve + wave, 0.03))
+    assert model.log_likelihood(theta) == pytest.approx(
+        likelihood_of(spectrum).of_signal(curve + wave, 0.03)
+    )
     assert model.log_signal_prior(theta) == pytest.approx(reference.log_signal_prior(curve))
     result = quiet_fit(spectrum, signal, sampler=df.Tempering(sweeps=2048, replicas=2))
     assert_recovered(result, {"amplitude": 0.08, "period": 6.0, "phase": 1.0, "sigma_noise": 0.02})
@@ -213,7 +274,11 @@ def test_a_sum_with_a_pinned_linear_flexknot():
 def test_a_pin_fixes_the_level(mock):
     sampler = df.Tempering(sweeps=2048, replicas=2)
     channel, truth = 30, df.datasets.mock_signal()
-    result = quiet_fit(mock, df.FlexKnot(range(4, 8), pin=(mock.frequency[channel], truth[channel])), sampler=sampler)
+    result = quiet_fit(
+        mock,
+        df.FlexKnot(range(4, 8), pin=(mock.frequency[channel], truth[channel])),
+        sampler=sampler,
+    )
     np.testing.assert_allclose(result.signals()[:, channel], truth[channel], atol=1e-9)
     trough = result.signals()[:, truth.argmin()]
     assert abs(np.median(trough) - truth.min()) < 3 * trough.std() < 1.0
@@ -257,20 +322,45 @@ def test_a_users_exception_arrives_intact(mock, sampler):
         (lambda s: df.Model(s, df.NoSignal(), convention="Exact"), "exact, paper"),
         (lambda s: df.Model(s.select(band=(60, 62)), df.FlexKnot(2)), "too few channels"),
         (lambda s: df.fit(s.select(band=(60, 70))), "allow fewer knots"),
-        (lambda s: df.Model(s, df.NoSignal(), foreground=foregrounds.polynomial(40)), "rank-deficient"),
-        (lambda s: df.Model(s, df.NoSignal(), foreground=foregrounds.design(np.ones((2, 123)))), "rank-deficient"),
-        (lambda s: df.Model(s, df.NoSignal(), foreground=foregrounds.design(np.ones((2, 99)))), "123 usable"),
+        (
+            lambda s: df.Model(s, df.NoSignal(), foreground=foregrounds.polynomial(40)),
+            "rank-deficient",
+        ),
+        (
+            lambda s: df.Model(s, df.NoSignal(), foreground=foregrounds.design(np.ones((2, 123)))),
+            "rank-deficient",
+        ),
+        (
+            lambda s: df.Model(s, df.NoSignal(), foreground=foregrounds.design(np.ones((2, 99)))),
+            "123 usable",
+        ),
         (lambda s: df.Model(s, df.NoSignal(), noise=noise.errors()), "--error-column"),
         (lambda s: df.Model(s, df.NoSignal(), noise=noise.weights(np.zeros(123))), "positive"),
-        (lambda s: df.Model(s, df.NoSignal(), noise=noise.covariance(np.ones((123, 123)))), "positive definite"),
+        (
+            lambda s: df.Model(s, df.NoSignal(), noise=noise.covariance(np.ones((123, 123)))),
+            "positive definite",
+        ),
         (lambda s: df.fit(spectrum_with(sigma=0), df.NoSignal()), "fits the spectrum exactly"),
         (lambda s: df.fit(s, df.FlexKnot(), sampler=df.NUTS()), "only the Gaussian process"),
         (lambda s: df.fit(s, df.GaussianProcess(), sampler=df.Nested()), "use NUTS"),
         (lambda s: df.fit(s, seed=-1), "seed"),
         (lambda s: df.CustomSignal(power_law, priors={"a": (0, 1)}), "by name"),
-        (lambda s: df.fit(s, df.CustomSignal(lambda nu, a: nu[:3], priors={"a": (0, 1)})), r"shape \(123,\)"),
-        (lambda s: df.fit(s, df.CustomSignal(lambda nu, a: nu * np.nan, priors={"a": (0, 1)})), "returned NaN"),
-        (lambda s: df.fit(s, df.CustomSignal(lambda nu, a: nu * np.inf, priors={"a": (0, 1)}), sampler=df.Nested(live_points=20)), "almost no draw"),
+        (
+            lambda s: df.fit(s, df.CustomSignal(lambda nu, a: nu[:3], priors={"a": (0, 1)})),
+            r"shape \(123,\)",
+        ),
+        (
+            lambda s: df.fit(s, df.CustomSignal(lambda nu, a: nu * np.nan, priors={"a": (0, 1)})),
+            "returned NaN",
+        ),
+        (
+            lambda s: df.fit(
+                s,
+                df.CustomSignal(lambda nu, a: nu * np.inf, priors={"a": (0, 1)}),
+                sampler=df.Nested(live_points=20),
+            ),
+            "almost no draw",
+        ),
     ],
 )
 def test_bad_input_is_named(mock, make, message):

@@ -4,10 +4,10 @@ import importlib.util
 
 import numpy as np
 import pytest
-from helpers import quiet_fit
 from scipy import stats
 
 import dawnfit as df
+from helpers import quiet_fit
 
 needs_polychord = pytest.mark.skipif(
     importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
@@ -41,7 +41,10 @@ def signal_of(function):
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-@pytest.mark.parametrize(("function", "expected"), [(gaussian, ONE_MODE), (two_modes, ONE_MODE + np.log(2)), (half_excluded, ONE_MODE)])
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [(gaussian, ONE_MODE), (two_modes, ONE_MODE + np.log(2)), (half_excluded, ONE_MODE)],
+)
 def test_known_evidences(sampler, function, expected, tmp_path):
     from anesthetic import read_chains
 
@@ -52,7 +55,9 @@ def test_known_evidences(sampler, function, expected, tmp_path):
     assert result.logZ == pytest.approx(expected, abs=4 * result.logZ_error)
     assert result.parameters["y"]["sd"] == pytest.approx(SIGMA, rel=0.1)
     for run, ours in enumerate(result.diagnostics["logZ_by_run"], 1):
-        assert read_chains(out / "chains" / f"custom_run{run}").logZ() == pytest.approx(ours, abs=0.04)
+        assert read_chains(out / "chains" / f"custom_run{run}").logZ() == pytest.approx(
+            ours, abs=0.04
+        )
 
 
 def test_a_plateau_gets_its_true_volume():
@@ -71,7 +76,9 @@ def test_anesthetic_opens_flexknot_chains(sampler, mock, tmp_path):
     for knots, entry in result.by_knots.items():
         chain = read_chains(tmp_path / "chains" / f"flexknot_{knots}knots_run2")
         assert chain.logZ() == pytest.approx(entry.runs[1], abs=0.15)
-        assert {f"nu_{knots}", "T_1", "sigma_noise", "a_4", "a_tilde_0"} <= set(chain.drop_labels().columns)
+        assert {f"nu_{knots}", "T_1", "sigma_noise", "a_4", "a_tilde_0"} <= set(
+            chain.drop_labels().columns
+        )
         assert 0.02 < chain["sigma_noise"].mean() < 0.1
 
 
@@ -84,14 +91,18 @@ def test_one_run_admits_that_its_error_is_too_small(mock):
 def test_polychord_matches_the_reference(edges, values):
     result = df.fit(edges, df.FlexKnot(2), sampler=df.PolyChord(), convention="paper")
     entry = result.by_knots[2]
-    assert entry.logZ == pytest.approx(values["flexknot_posterior"]["edges_paper"]["logZ"]["2"], abs=4 * entry.logZ_error)
+    assert entry.logZ == pytest.approx(
+        values["flexknot_posterior"]["edges_paper"]["logZ"]["2"], abs=4 * entry.logZ_error
+    )
 
 
 @needs_polychord
 def test_polychord_never_resumes_another_analysis(tmp_path):
     sampler = df.PolyChord(repeats=2)
     quiet_fit(ZEROS, signal_of(gaussian), sampler=sampler, out=tmp_path, **PLAIN)
-    again = quiet_fit(ZEROS, signal_of(half_excluded), sampler=sampler, out=tmp_path, overwrite=True, **PLAIN)
+    again = quiet_fit(
+        ZEROS, signal_of(half_excluded), sampler=sampler, out=tmp_path, overwrite=True, **PLAIN
+    )
     assert again.parameters["x"]["mean"] == pytest.approx(0.5, abs=0.02)
 
 
@@ -105,7 +116,12 @@ def test_polychord_failures_reach_the_caller():
     with pytest.raises(ZeroDivisionError, match="mine"):
         df.fit(ZEROS, signal_of(failing), sampler=df.PolyChord(), **PLAIN)
     with pytest.raises(df.InputError, match="almost no draw"):
-        df.fit(ZEROS, signal_of(lambda frequency, x, y: frequency * np.inf), sampler=df.PolyChord(repeats=1), **PLAIN)
+        df.fit(
+            ZEROS,
+            signal_of(lambda frequency, x, y: frequency * np.inf),
+            sampler=df.PolyChord(repeats=1),
+            **PLAIN,
+        )
 
 
 def test_without_polychord_the_error_names_the_alternative(mock, monkeypatch, tmp_path):

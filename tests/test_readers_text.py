@@ -178,7 +178,9 @@ def test_weights_errors_and_redshift(save):
     [("flag", 3, [2, 1], None), ("weight", 4, [3, 1], None), ("error", 1.2, None, [0.8**0.5, 1])],
 )
 def test_averaging_repeats(save, third, mean, weight, error):
-    spectrum = read_spectrum(save(f"f,T,{third}\n60,9,1\n50,0,1\n50,6,2\n"), repeated_frequencies="average")
+    spectrum = read_spectrum(
+        save(f"f,T,{third}\n60,9,1\n50,0,1\n50,6,2\n"), repeated_frequencies="average"
+    )
     assert_allclose(spectrum.temperature, [mean, 9])
     assert (spectrum.dropped, list(spectrum.kept)) == ({"repeated frequency": 1}, [1, 0])
     if weight:

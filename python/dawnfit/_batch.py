@@ -40,7 +40,9 @@ class Batch:
     def purpose(self) -> Json:
         return {"spectra": [label for label, _ in self.spectra], **self.settings}
 
-    def run(self, pool: Workers, out: Path, at_once: int, announce: Callable[[Outcome], None]) -> list[Outcome]:
+    def run(
+        self, pool: Workers, out: Path, at_once: int, announce: Callable[[Outcome], None]
+    ) -> list[Outcome]:
         """Fits `at_once` spectra at a time, so that a large executor has enough tasks."""
         labels = distinct([label for label, _ in self.spectra])
         # A failure stops one spectrum's tasks alone, so each has a flag of its own.
@@ -67,7 +69,9 @@ class Batch:
             write_text(out / TABLE, as_csv([row for outcome in outcomes for row in outcome.rows]))
         return outcomes
 
-    def _fit(self, label: str, spectrum: Spectrum | InputError, pool: Workers, path: Path) -> Outcome:
+    def _fit(
+        self, label: str, spectrum: Spectrum | InputError, pool: Workers, path: Path
+    ) -> Outcome:
         try:
             if isinstance(spectrum, InputError):
                 raise spectrum
@@ -103,7 +107,9 @@ def _row(label: str, path: Path, result: Result) -> Json:
 
 def as_csv(rows: Sequence[Json]) -> str:
     """The rows under all their columns, with messages last."""
-    columns = sorted(dict.fromkeys(key for row in rows for key in row), key=("warnings", "error").__contains__)
+    columns = sorted(
+        dict.fromkeys(key for row in rows for key in row), key=("warnings", "error").__contains__
+    )
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()

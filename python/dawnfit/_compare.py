@@ -32,23 +32,35 @@ class Standing:
 
 
 def standings(results: dict[str, Result]) -> list[Standing]:
-    """Ranks fits of one spectrum. Beside the paper's convention, a GP's exact evidence is set aside."""
+    """Ranks fits of one spectrum. Under the paper's convention, a GP's evidence is set aside."""
     paper = {k: r for k, r in results.items() if r.settings["convention"] == "paper"}
     ranked = sorted((paper or results).items(), key=lambda item: -item[1].logZ)
     best = ranked[0][1]
     rows = [
-        Standing(k, r, r.logZ - best.logZ, float(np.hypot(r.logZ_error, best.logZ_error)) * (r is not best))
+        Standing(
+            k,
+            r,
+            r.logZ - best.logZ,
+            float(np.hypot(r.logZ_error, best.logZ_error)) * (r is not best),
+        )
         for k, r in ranked
     ]
-    return rows + [Standing(k, r, None, 0.0) for k, r in results.items() if paper and k not in paper]
+    return rows + [
+        Standing(k, r, None, 0.0) for k, r in results.items() if paper and k not in paper
+    ]
 
 
 def compare(folders: dict[str, dict[str, Result]]) -> list[Standing]:
     """Ranks the fits of several folders, which must share their data and convention."""
-    (first, reference), *others = ((label, _representative(fits)) for label, fits in folders.items())
+    (first, reference), *others = (
+        (label, _representative(fits)) for label, fits in folders.items()
+    )
     for label, result in others:
         a, b = reference.spectrum, result.spectrum
-        if not (np.array_equal(a.frequency, b.frequency) and np.array_equal(a.temperature, b.temperature)):
+        if not (
+            np.array_equal(a.frequency, b.frequency)
+            and np.array_equal(a.temperature, b.temperature)
+        ):
             raise InputError(
                 f"{first} and {label} were fitted to different data, so their evidences do not "
                 "compare; fit the same spectrum, with the same band and masks"
@@ -59,12 +71,16 @@ def compare(folders: dict[str, dict[str, Result]]) -> list[Standing]:
                 f"{first} is in the {ours['convention']} convention and {label} in the "
                 f"{theirs['convention']} one; fit both with --convention exact"
             )
-        if ours["convention"] == "paper" and any(ours[k] != theirs[k] for k in ("foreground", "noise")):
+        if ours["convention"] == "paper" and any(
+            ours[k] != theirs[k] for k in ("foreground", "noise")
+        ):
             raise InputError(
                 f"{first} and {label} differ in foreground or noise, and the paper convention "
                 "leaves out terms that depend on those; fit both with --convention exact"
             )
-    return standings({f"{label}: {name}": r for label, fits in folders.items() for name, r in fits.items()})
+    return standings(
+        {f"{label}: {name}": r for label, fits in folders.items() for name, r in fits.items()}
+    )
 
 
 def _representative(fits: dict[str, Result]) -> Result:

@@ -30,7 +30,9 @@ class Mode:
     members: NDArray[np.bool_] = field(repr=False)
 
 
-def split_modes(result: Result, *, between: tuple[float, float], cuts: Sequence[float]) -> list[Mode]:
+def split_modes(
+    result: Result, *, between: tuple[float, float], cuts: Sequence[float]
+) -> list[Mode]:
     """Splits the curves by their rise T(high) − T(low), as the paper does by eye.
 
     Args:

@@ -37,7 +37,10 @@ def _pressing(name: str, prior: Prior, draws: Floats) -> str | None:
     for bound in (low, high):
         # A flat posterior has 7% of its mass this near a bound, and one that peaks there 12%.
         if np.mean(np.abs(scaled(draws) - scaled(bound)) < 0.25 * np.std(scaled(draws))) > 0.1:
-            return f"The posterior of {name} presses on its prior bound at {bound:g}. Widen that prior if values beyond it are possible."
+            return (
+                f"The posterior of {name} presses on its prior bound at {bound:g}. Widen that "
+                "prior if values beyond it are possible."
+            )
     return None
 
 

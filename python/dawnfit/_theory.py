@@ -70,7 +70,9 @@ def project(
     grid = _checks.finite_array("the theory grid", to_mhz(frequency, frequency_unit), (1,))
     table = np.atleast_2d(to_kelvin(curves, temperature_unit))
     if table.ndim != 2 or table.shape[1] != len(grid) or not len(table):
-        raise InputError(f"expected curves of shape ({len(grid)},) or (m, {len(grid)}), got {table.shape}")
+        raise InputError(
+            f"expected curves of shape ({len(grid)},) or (m, {len(grid)}), got {table.shape}"
+        )
     labels = [str(name) for name in (range(1, len(table) + 1) if names is None else names)]
     if len(labels) != len(table):
         raise InputError(f"expected {len(table)} names, one a curve, got {len(labels)}")
@@ -113,11 +115,13 @@ def projected_band(result: Result) -> Floats:
 def stretches(frequency: Floats, flagged: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The first and last frequency of each run of flagged channels."""
     edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
-    return list(zip(frequency[edges[::2]].tolist(), frequency[edges[1::2] - 1].tolist(), strict=True))
+    return list(
+        zip(frequency[edges[::2]].tolist(), frequency[edges[1::2] - 1].tolist(), strict=True)
+    )
 
 
 def _covering_nodes(grid: Floats, channels: Floats) -> Ints:
-    """The indices, by ascending frequency, of the shortest stretch of `grid` around the channels."""
+    """The indices, by ascending frequency, of the least of `grid` that spans the channels."""
     order = np.argsort(grid)
     if np.any(np.diff(grid[order]) == 0):
         raise InputError("the theory grid repeats a frequency; remove the repeat")

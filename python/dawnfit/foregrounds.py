@@ -110,7 +110,9 @@ def ionospheric(
     }
     chosen = _overridden(defaults, priors)
     _as_prior("b_0", chosen["b_0"], positive=True)
-    return NonLinear("ionospheric", options, chosen, partial(_ionospheric, **options))
+    return NonLinear(
+        "ionospheric", options, chosen, partial(_ionospheric, pivot=pivot, index=index)
+    )
 
 
 def custom(function: CurveFunction, *, priors: Mapping[str, _PriorLike]) -> Foreground:
@@ -145,7 +147,7 @@ def _overridden(
 
 
 def _powers(frequency: Floats, terms: int, pivot: float, index: float = 0.0) -> Floats:
-    return np.power(frequency / pivot, index + np.arange(terms)[:, None])
+    return np.asarray((frequency / pivot) ** (index + np.arange(terms)[:, None]))
 
 
 def _linlog(frequency: Floats, terms: int, pivot: float, index: float) -> Floats:

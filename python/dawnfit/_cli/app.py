@@ -31,7 +31,12 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def dawnfit(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
 ) -> None:
     """Find the global 21 cm signal in a spectrum without assuming its shape.
 
@@ -42,40 +47,86 @@ def dawnfit(
 @app.command()
 def fit(
     spectra: Annotated[list[str], typer.Argument(metavar="SPECTRUM...", help=_SPECTRUM)],
-    signal: Annotated[list[str] | None, option(f"flexknot, gp, gp-plain, {_SHAPES}; or a sum such as flexknot+sinusoid. May be repeated. [default: flexknot, gp and flattened-gaussian]", "NAME")] = None,
-    foreground: Annotated[str, option("polynomial, physical, linlog, plain-polynomial, legendre or log-polynomial, each with :TERMS; ionospheric; design:FILE; or none. [default: polynomial:5]", "NAME")] = "polynomial:5",
-    noise: Annotated[str, option("white, weights, errors, radiometric or covariance:FILE. [default: white]", "NAME")] = "white",
-    sampler: Annotated[Text, option("tempering, nested, polychord or nuts, for the signals it can sample.", "NAME")] = None,
+    signal: Annotated[
+        list[str] | None,
+        option(
+            f"flexknot, gp, gp-plain, {_SHAPES}; or a sum such as flexknot+sinusoid. May be "
+            "repeated. [default: flexknot, gp and flattened-gaussian]",
+            "NAME",
+        ),
+    ] = None,
+    foreground: Annotated[
+        str,
+        option(
+            "polynomial, physical, linlog, plain-polynomial, legendre or log-polynomial, each "
+            "with :TERMS; ionospheric; design:FILE; or none. [default: polynomial:5]",
+            "NAME",
+        ),
+    ] = "polynomial:5",
+    noise: Annotated[
+        str,
+        option("white, weights, errors, radiometric or covariance:FILE. [default: white]", "NAME"),
+    ] = "white",
+    sampler: Annotated[
+        Text, option("tempering, nested, polychord or nuts, for the signals it can sample.", "NAME")
+    ] = None,
     convention: Annotated[str, option("exact or paper. [default: exact]", "NAME")] = "exact",
     seed: o.Seed = 0,
     out: Annotated[Path | None, option("The result folder. [default: dawnfit-NAME]", "DIR")] = None,
     overwrite: o.Overwrite = False,
-    report: Annotated[bool | None, option("Whether to write report.html and figures. [default: for one spectrum, not for a batch]", None, "--report/--no-report")] = None,
+    report: Annotated[
+        bool | None,
+        option(
+            "Whether to write report.html and figures. [default: for one spectrum, not for a "
+            "batch]",
+            None,
+            "--report/--no-report",
+        ),
+    ] = None,
     mpi: Annotated[bool, flag("--mpi", "Run the tasks on the other ranks of mpiexec.")] = False,
     knots: Annotated[Text, option("As in 6, 2-15 or 4,6,8. [default: 2-15]", "N")] = None,
     frequency_range: Annotated[Text, option("The knots' range in MHz.", "LOW,HIGH")] = None,
-    temperature_range: Annotated[Text, option("The knots' range in K. [default: -2,2]", "LOW,HIGH")] = None,
-    signal_prior: Annotated[Text, option("contrast, bounded, pointwise or none. [default: contrast]", "NAME")] = None,
+    temperature_range: Annotated[
+        Text, option("The knots' range in K. [default: -2,2]", "LOW,HIGH")
+    ] = None,
+    signal_prior: Annotated[
+        Text, option("contrast, bounded, pointwise or none. [default: contrast]", "NAME")
+    ] = None,
     signal_prior_scale: Annotated[float | None, option("Its scale.", "K")] = None,
     interpolation: Annotated[Text, option("pchip or linear. [default: pchip]", "NAME")] = None,
     pin: Annotated[Text, option("A point that FlexKnot must pass through.", "MHZ,K")] = None,
     kernel: Annotated[Text, option("squared-exponential, matern32 or matern52.", "NAME")] = None,
-    prior: Annotated[list[str] | None, option("As in depth=0,1 or amplitude=exponential:2. May be repeated.", "NAME=PRIOR")] = None,
+    prior: Annotated[
+        list[str] | None,
+        option("As in depth=0,1 or amplitude=exponential:2. May be repeated.", "NAME=PRIOR"),
+    ] = None,
     pivot: Annotated[float | None, option("The foreground's pivot. [default: 75]", "MHZ")] = None,
-    spectral_index: Annotated[float | None, option("The foreground's index. [default: -2.5]", "X")] = None,
+    spectral_index: Annotated[
+        float | None, option("The foreground's index. [default: -2.5]", "X")
+    ] = None,
     sigma: Annotated[float | None, option("Fix the level of white noise.", "K")] = None,
-    free_scale: Annotated[bool, flag("--free-scale", "Fit a factor on the errors or covariance.")] = False,
+    free_scale: Annotated[
+        bool, flag("--free-scale", "Fit a factor on the errors or covariance.")
+    ] = False,
     precision: Annotated[float | None, option("tempering: the error wanted on ln Z.", "X")] = None,
-    time_limit: Annotated[float | None, option("tempering: when to stop regardless; inf for never.", "SECONDS")] = None,
+    time_limit: Annotated[
+        float | None, option("tempering: when to stop regardless; inf for never.", "SECONDS")
+    ] = None,
     replicas: Annotated[int | None, option("tempering: independent runs.", "N")] = None,
     sweeps: Annotated[int | None, option("tempering: a fixed amount of sampling.", "N")] = None,
-    repeats: Annotated[int | None, option("nested, polychord: runs for each number of knots.", "N")] = None,
+    repeats: Annotated[
+        int | None, option("nested, polychord: runs for each number of knots.", "N")
+    ] = None,
     live_points: Annotated[int | None, option("nested, polychord: live points.", "N")] = None,
-    slices: Annotated[int | None, option("nested, polychord: slices for each new point.", "N")] = None,
+    slices: Annotated[
+        int | None, option("nested, polychord: slices for each new point.", "N")
+    ] = None,
     chains: Annotated[int | None, option("nuts: independent chains.", "N")] = None,
     draws: Annotated[int | None, option("nuts: draws kept from each chain.", "N")] = None,
     warmup: Annotated[int | None, option("nuts: tuning draws.", "N")] = None,
-    target_accept: Annotated[float | None, option("nuts: raise it to cure divergences.", "X")] = None,
+    target_accept: Annotated[
+        float | None, option("nuts: raise it to cure divergences.", "X")
+    ] = None,
     temperature_file: o.TemperatureFile = None,
     frequency_column: o.FrequencyColumn = None,
     temperature_column: o.TemperatureColumn = None,
@@ -143,10 +194,14 @@ def compare(
 
 @app.command()
 def project(
-    theories: Annotated[list[Path], typer.Argument(metavar="THEORY...", help="Files of one or many curves.")],
+    theories: Annotated[
+        list[Path], typer.Argument(metavar="THEORY...", help="Files of one or many curves.")
+    ],
     onto: Annotated[Path, option("A result folder, best with a Gaussian-process fit.", "DIR")],
     top: Annotated[int, option("How many curves to print. [default: 10]", "N")] = 10,
-    out: Annotated[Path | None, option("A folder for the whole ranking and a figure.", "DIR")] = None,
+    out: Annotated[
+        Path | None, option("A folder for the whole ranking and a figure.", "DIR")
+    ] = None,
     overwrite: o.Overwrite = False,
     frequency_unit: o.FrequencyUnit = None,
     temperature_unit: o.TemperatureUnit = None,
@@ -160,12 +215,26 @@ def project(
 
 @app.command()
 def simulate(
-    out: Annotated[Path, option("The CSV file to write. [default: mock.csv]", "FILE")] = Path("mock.csv"),
-    signal: Annotated[Text, option(f"{_SHAPES}; or a file with one theory curve. [default: the mock's trough]", "NAME")] = None,
-    parameter: Annotated[list[str] | None, option("As in depth=0.2. May be repeated.", "NAME=VALUE")] = None,
-    into: Annotated[Text, option("Add the signal to this spectrum, in place of the mock's foreground.", "SPECTRUM")] = None,
-    sigma: Annotated[float | None, option("White noise to add. [default: 0.025, or 0 with --into]", "K")] = None,
-    channels: Annotated[int | None, option("Even channels over --band. [default: those of EDGES]", "N")] = None,
+    out: Annotated[Path, option("The CSV file to write. [default: mock.csv]", "FILE")] = Path(
+        "mock.csv"
+    ),
+    signal: Annotated[
+        Text,
+        option(f"{_SHAPES}; or a file with one theory curve. [default: the mock's trough]", "NAME"),
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, option("As in depth=0.2. May be repeated.", "NAME=VALUE")
+    ] = None,
+    into: Annotated[
+        Text,
+        option("Add the signal to this spectrum, in place of the mock's foreground.", "SPECTRUM"),
+    ] = None,
+    sigma: Annotated[
+        float | None, option("White noise to add. [default: 0.025, or 0 with --into]", "K")
+    ] = None,
+    channels: Annotated[
+        int | None, option("Even channels over --band. [default: those of EDGES]", "N")
+    ] = None,
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
     temperature_file: o.TemperatureFile = None,
@@ -191,8 +260,12 @@ def simulate(
 
 @app.command()
 def paper(
-    out: Annotated[Path, option("The folder to write. [default: dawnfit-paper]", "DIR")] = Path("dawnfit-paper"),
-    edges: Annotated[Path | None, option("The EDGES file, in place of the download.", "FILE")] = None,
+    out: Annotated[Path, option("The folder to write. [default: dawnfit-paper]", "DIR")] = Path(
+        "dawnfit-paper"
+    ),
+    edges: Annotated[
+        Path | None, option("The EDGES file, in place of the download.", "FILE")
+    ] = None,
     precision: Annotated[float | None, option("The error wanted on FlexKnot's ln Z.", "X")] = None,
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,

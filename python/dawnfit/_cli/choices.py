@@ -28,12 +28,35 @@ _SIGNALS: dict[str, Callable[..., Signal]] = {
     "damped-sinusoid": _signals.DampedSinusoid,
     "none": _signals.NoSignal,
 }
-_SIGNAL_PARAMETERS = ("amplitude", "length_scale", "depth", "centre", "width", "tau", "period", "phase", "index")
+_SIGNAL_PARAMETERS = (
+    "amplitude",
+    "length_scale",
+    "depth",
+    "centre",
+    "width",
+    "tau",
+    "period",
+    "phase",
+    "index",
+)
 _FOREGROUNDS = (
-    "polynomial", "physical", "linlog", "plain-polynomial", "legendre", "log-polynomial", "ionospheric", "design", "none",
+    "polynomial",
+    "physical",
+    "linlog",
+    "plain-polynomial",
+    "legendre",
+    "log-polynomial",
+    "ionospheric",
+    "design",
+    "none",
 )
 _NOISES = ("white", "weights", "errors", "radiometric", "covariance")
-_SAMPLERS: dict[str, type[Sampler]] = {"tempering": Tempering, "nested": Nested, "polychord": PolyChord, "nuts": NUTS}
+_SAMPLERS: dict[str, type[Sampler]] = {
+    "tempering": Tempering,
+    "nested": Nested,
+    "polychord": PolyChord,
+    "nuts": NUTS,
+}
 
 
 class _Offers:
@@ -57,7 +80,9 @@ class _Offers:
     def require_used(self, by: str) -> None:
         if self._unused:
             flags = ", ".join(sorted(self._flags[name] for name in self._unused))
-            raise InputError(f"{flags} does not apply to {by}; leave it out, or choose one it applies to")
+            raise InputError(
+                f"{flags} does not apply to {by}; leave it out, or choose one it applies to"
+            )
 
 
 def plan_of(arguments: SimpleNamespace) -> Plan:
@@ -67,7 +92,9 @@ def plan_of(arguments: SimpleNamespace) -> Plan:
     foreground = _foreground(arguments, {n: priors.pop(n) for n in texts if n.startswith("b_")})
     names = arguments.signal or [
         # The default set leaves out what a non-linear foreground rules out.
-        name for name in _DEFAULT_SIGNALS if name != "gp" or isinstance(foreground, Linear)
+        name
+        for name in _DEFAULT_SIGNALS
+        if name != "gp" or isinstance(foreground, Linear)
     ]
     signals = _signals_of(arguments, list(dict.fromkeys(name.lower() for name in names)), priors)
     fits = list(zip(signals, _samplers(arguments, signals), strict=True))
@@ -79,16 +106,23 @@ def _signals_of(arguments: SimpleNamespace, names: list[str], priors: Json) -> l
     offers.add("knots", None if arguments.knots is None else parsing.knots(arguments.knots))
     for name in ("frequency_range", "temperature_range", "pin"):
         text = getattr(arguments, name)
-        offers.add(name, None if text is None else parsing.pair(f"--{name.replace('_', '-')}", text))
+        offers.add(
+            name, None if text is None else parsing.pair(f"--{name.replace('_', '-')}", text)
+        )
     for name in ("signal_prior", "signal_prior_scale", "interpolation", "kernel"):
         offers.add(name, getattr(arguments, name))
     for name, prior in priors.items():
-        offers.add(_checks.one_of("parameter in --prior", name, _SIGNAL_PARAMETERS), prior, f"--prior {name}")
+        offers.add(
+            _checks.one_of("parameter in --prior", name, _SIGNAL_PARAMETERS),
+            prior,
+            f"--prior {name}",
+        )
     signals = []
     for name in names:
         terms = [_checks.one_of("signal", term.strip(), _SIGNALS) for term in name.split("+")]
         first, *others = (
-            offers.call(_SIGNALS[term], **({"orthogonal": False} if term == "gp-plain" else {})) for term in terms
+            offers.call(_SIGNALS[term], **({"orthogonal": False} if term == "gp-plain" else {}))
+            for term in terms
         )
         signals.append(sum(others, first))
     offers.require_used(f"the signal {' or '.join(names)}")
@@ -101,12 +135,16 @@ def _samplers(arguments: SimpleNamespace, signals: list[Signal]) -> list[Sampler
         chosen = _SAMPLERS[_checks.one_of("sampler", arguments.sampler.lower(), _SAMPLERS)]
         able = [(kind is NUTS) == (chosen is NUTS) for kind in kinds]
         # If it can sample none of the signals, it is kept so that it says why.
-        kinds = [chosen if can or not any(able) else kind for kind, can in zip(kinds, able, strict=True)]
+        kinds = [
+            chosen if can or not any(able) else kind for kind, can in zip(kinds, able, strict=True)
+        ]
     offers = _Offers()
     for name in {field.name for kind in _SAMPLERS.values() for field in fields(kind)}:
         offers.add(name, getattr(arguments, name))
     samplers = [offers.call(kind) for kind in kinds]
-    offers.require_used(f"the sampler {' or '.join(dict.fromkeys(k.__name__.lower() for k in kinds))}")
+    offers.require_used(
+        f"the sampler {' or '.join(dict.fromkeys(k.__name__.lower() for k in kinds))}"
+    )
     return samplers
 
 
@@ -121,7 +159,9 @@ def _foreground(arguments: SimpleNamespace, priors: Json) -> foregrounds.Foregro
         offers.add("matrix", _matrix("--foreground design", detail))
     elif detail:
         if not detail.isdecimal():
-            raise InputError(f"--foreground takes a number of terms, as in {name}:5; got {detail!r}")
+            raise InputError(
+                f"--foreground takes a number of terms, as in {name}:5; got {detail!r}"
+            )
         offers.add("terms", int(detail), "a number of terms")
     made: foregrounds.Foreground = offers.call(getattr(foregrounds, name.replace("-", "_")))
     offers.require_used(f"the foreground {name}")
@@ -135,7 +175,9 @@ def _noise(arguments: SimpleNamespace, prior: Any) -> noise.Noise:
     offers.add("sigma", arguments.sigma)
     offers.add("free_scale", arguments.free_scale or None)
     if prior is not None and not isinstance(prior, HalfNormal):
-        raise InputError("sigma_noise takes only a half-normal prior: --prior sigma_noise=half-normal:SCALE")
+        raise InputError(
+            "sigma_noise takes only a half-normal prior: --prior sigma_noise=half-normal:SCALE"
+        )
     offers.add("prior_scale", prior and prior.scale)
     if name == "covariance" or detail:
         offers.add("matrix", _matrix("--noise covariance", detail), "a file")

@@ -36,7 +36,12 @@ class Terminal:
     def __init__(self, *, brief: bool = False) -> None:
         self._brief = brief
         self._console = Console(stderr=True)
-        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20), TimeElapsedColumn()
+        columns = (
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            BarColumn(20),
+            TimeElapsedColumn(),
+        )
         self._bar = Progress(*columns, console=self._console, transient=True, redirect_stdout=False)
         self._task = self._bar.add_task("")
         self._logged = -_LOG_INTERVAL
@@ -81,4 +86,7 @@ def _print_details(result: Result) -> None:
     for name in result.parameters:
         if name != "knots" and not name.startswith("a_"):
             best = (result.best_fit or {}).get(name)
-            say(f"  {name} = {parameter_text(result, name)}" + ("" if best is None else f" (best fit {best:.5g})"))
+            say(
+                f"  {name} = {parameter_text(result, name)}"
+                + ("" if best is None else f" (best fit {best:.5g})")
+            )

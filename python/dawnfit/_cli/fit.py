@@ -3,9 +3,9 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 from .. import datasets
 from .._analysis import Analysis, Plan, Workers, workers
@@ -33,7 +33,9 @@ def run(arguments: SimpleNamespace) -> None:
         if not size:
             return
         plan, options = plan_of(arguments), sources.read_options(arguments)
-        spectra = [entry for source in arguments.spectra for entry in sources.spectra_of(source, options)]
+        spectra = [
+            entry for source in arguments.spectra for entry in sources.spectra_of(source, options)
+        ]
         with workers(executor) as pool:
             if len(spectra) > 1:
                 _fit_batch(arguments, plan, spectra, pool, size)
@@ -44,7 +46,7 @@ def run(arguments: SimpleNamespace) -> None:
 
 
 @contextlib.contextmanager
-def _cluster(mpi: bool) -> Iterator[tuple[Executor | None, int]]:
+def _cluster(mpi: bool) -> Iterator[tuple[Any, int]]:
     """The executor and its number of workers, which is 0 on a rank that has served as one."""
     if not mpi:
         yield None, allowed_cores()
@@ -58,17 +60,23 @@ def _cluster(mpi: bool) -> Iterator[tuple[Executor | None, int]]:
             'dawnfit with its "mpi" extra, and load your MPI module or pip install mpich'
         ) from None
     if MPI.COMM_WORLD.size < 2:
-        raise InputError("--mpi needs a rank to lead and others to work: mpiexec -n 3 dawnfit fit ...")
+        raise InputError(
+            "--mpi needs a rank to lead and others to work: mpiexec -n 3 dawnfit fit ..."
+        )
     with MPICommExecutor(MPI.COMM_WORLD) as executor:
         yield executor, 0 if executor is None else MPI.COMM_WORLD.size - 1
 
 
 def _fit_one(arguments: SimpleNamespace, plan: Plan, spectrum: Spectrum, pool: Workers) -> None:
-    truth = datasets.mock_signal(spectrum.frequency) if arguments.spectra == [sources.MOCK] else None
+    truth = (
+        datasets.mock_signal(spectrum.frequency) if arguments.spectra == [sources.MOCK] else None
+    )
     analysis = Analysis(spectrum, plan, truth)
     out = arguments.out or _default_folder(spectrum.name, analysis.purpose, arguments.overwrite)
     with analysis.folder(out, overwrite=arguments.overwrite) as folder, Terminal() as terminal:
-        dropped = "".join(f"; {count} dropped ({reason})" for reason, count in spectrum.dropped.items())
+        dropped = "".join(
+            f"; {count} dropped ({reason})" for reason, count in spectrum.dropped.items()
+        )
         low, high = spectrum.frequency[[0, -1]]
         say(f"{spectrum.name}: {len(spectrum)} channels, {low:.1f} to {high:.1f} MHz{dropped}")
         results = analysis.run(pool, folder, terminal)
@@ -81,14 +89,24 @@ def _fit_one(arguments: SimpleNamespace, plan: Plan, spectrum: Spectrum, pool: W
         say(f"Report:  {page}")
 
 
-def _fit_batch(arguments: SimpleNamespace, plan: Plan, spectra: list[tuple[str, Spectrum | InputError]], pool: Workers, size: int) -> None:
+def _fit_batch(
+    arguments: SimpleNamespace,
+    plan: Plan,
+    spectra: list[tuple[str, Spectrum | InputError]],
+    pool: Workers,
+    size: int,
+) -> None:
     settings = {
         f"--{name.replace('_', '-')}": str(value)
         for name, value in vars(arguments).items()
         if name not in _INCIDENTAL
     }
-    batch = Batch(spectra, plan, settings, arguments.overwrite, render if arguments.report else None)
-    out = arguments.out or _default_folder(Path(arguments.spectra[0]).stem, batch.purpose, arguments.overwrite)
+    batch = Batch(
+        spectra, plan, settings, arguments.overwrite, render if arguments.report else None
+    )
+    out = arguments.out or _default_folder(
+        Path(arguments.spectra[0]).stem, batch.purpose, arguments.overwrite
+    )
     counter = itertools.count(1)
 
     def announce(outcome: Outcome) -> None:
@@ -106,7 +124,8 @@ def _fit_batch(arguments: SimpleNamespace, plan: Plan, spectra: list[tuple[str, 
     say(f"\nTable: {out / TABLE}")
     if failed:
         raise InputError(
-            f"{len(failed)} of {len(spectra)} spectra could not be fitted ({', '.join(failed[:5])}); "
+            f"{len(failed)} of {len(spectra)} spectra could not be fitted "
+            f"({', '.join(failed[:5])}); "
             "the table gives each cause"
         )
 

@@ -17,7 +17,9 @@ from .display import Terminal, say, table
 
 def run(arguments: SimpleNamespace) -> None:
     out, overwrite = arguments.out, arguments.overwrite
-    sampler = Tempering() if arguments.precision is None else Tempering(precision=arguments.precision)
+    sampler = (
+        Tempering() if arguments.precision is None else Tempering(precision=arguments.precision)
+    )
     spectra, missing = {"mock": datasets.mock(arguments.seed)}, None
     if arguments.edges:
         spectra["edges"] = read_spectrum(arguments.edges)
@@ -25,7 +27,9 @@ def run(arguments: SimpleNamespace) -> None:
         try:
             spectra["edges"] = datasets.edges()
         except InputError as error:
-            missing = f"The EDGES spectrum is not available, so only the synthetic half is done. {error}"
+            missing = (
+                f"The EDGES spectrum is not available, so only the synthetic half is done. {error}"
+            )
             say(missing)
 
     purpose = {"paper": True, "seed": arguments.seed, "precision": sampler.precision}
@@ -41,13 +45,20 @@ def run(arguments: SimpleNamespace) -> None:
                     Terminal(brief=True) as terminal,
                 ):
                     found = analysis.run(pool, folder, terminal)
-                results[name] |= {(prior if key == "flexknot" else key): r for key, r in found.items()}
+                results[name] |= {
+                    (prior if key == "flexknot" else key): r for key, r in found.items()
+                }
         say("\nDrawing")
         for stem, figure in figures.every_figure(results):
             for suffix in ("png", "pdf"):
                 save_figure(figure, out / "figures" / f"{stem}.{suffix}")
         rows = numbers.beside_ours(results)
         header = ("data", "quantity", "paper", "dawnfit")
-        write_text(out / "numbers.csv", as_csv([dict(zip(header, row, strict=True)) for row in rows]))
-    say(f"\n{table(header, rows)}\n\n" + "\n".join([*numbers.remarks(results), *([missing] if missing else [])]))
+        write_text(
+            out / "numbers.csv", as_csv([dict(zip(header, row, strict=True)) for row in rows])
+        )
+    say(
+        f"\n{table(header, rows)}\n\n"
+        + "\n".join([*numbers.remarks(results), *([missing] if missing else [])])
+    )
     say(f"\nFigures: {out / 'figures'}")

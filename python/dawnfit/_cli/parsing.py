@@ -1,12 +1,13 @@
 """Numbers, ranges and priors as people type them."""
 
 import re
+from collections.abc import Callable
 
 from .. import _checks, priors
 from .._errors import InputError
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
-_PRIORS: dict[str, tuple[type[priors.Prior], str]] = {
+_PRIORS: dict[str, tuple[Callable[..., priors.Prior], str]] = {
     "uniform": (priors.Uniform, "LOW,HIGH"),
     "log-uniform": (priors.LogUniform, "LOW,HIGH"),
     "normal": (priors.Normal, "MEAN,SD"),
@@ -53,4 +54,4 @@ def prior(name: str, text: str) -> priors.Prior:
     kind, _, numbers = text.partition(":") if text[:1].isalpha() else ("uniform", "", text)
     make, form = _PRIORS[_checks.one_of("prior", kind.lower(), _PRIORS)]
     flag = f"--prior {name}={kind}:{form}"
-    return make(*pair(flag, numbers)) if "," in form else make(*[number(flag, numbers)])
+    return make(*pair(flag, numbers)) if "," in form else make(number(flag, numbers))

@@ -24,15 +24,21 @@ def run(arguments: SimpleNamespace) -> None:
     top = _checks.integer("--top", arguments.top, 1)
     if arguments.out and not arguments.overwrite:
         require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
-    result = max(load(arguments.onto).values(), key=lambda r: (r.name == "gp", is_gp(r), bool(r.by_knots)))
+    result = max(
+        load(arguments.onto).values(), key=lambda r: (r.name == "gp", is_gp(r), bool(r.by_knots))
+    )
     parts = [_rank_file(path, result, arguments) for path in arguments.theories]
-    arrays = (np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Ranking)[1:])
+    arrays = (
+        np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Ranking)[1:]
+    )
     ranking = Ranking([name for part in parts for name in part.names], *arrays)
     brightness_rank = np.argsort(ranking.by_brightness) + 1
 
     def outside(index: int, most: int | None) -> str:
         found = stretches(result.frequency, ranking.outside[index])
-        listed = ", ".join(f"{low:.1f}-{high:.1f}" if low < high else f"{low:.1f}" for low, high in found[:most])
+        listed = ", ".join(
+            f"{low:.1f}-{high:.1f}" if low < high else f"{low:.1f}" for low, high in found[:most]
+        )
         return listed + (f" and {len(found) - most} more" if most and len(found) > most else "")
 
     def show(title: str, order: list[int]) -> None:
@@ -50,7 +56,10 @@ def run(arguments: SimpleNamespace) -> None:
         header = ("curve", "ln L", "ln B vs none", "projected RMS [mK]", "outside", "where [MHz]")
         say(f"\n{title}\n{table(header, rows)}")
 
-    say(f"{len(ranking.names)} curves against the 95% band of {result.name} (ln Z = {result.logZ:.2f})")
+    say(
+        f"{len(ranking.names)} curves against the 95% band of {result.name} (ln Z = "
+        f"{result.logZ:.2f})"
+    )
     show("By marginal likelihood", ranking.by_likelihood[:top].tolist())
     if len(ranking.names) > 1:
         show("By brightness after projection", ranking.by_brightness[:top].tolist())

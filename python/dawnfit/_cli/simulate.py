@@ -29,7 +29,9 @@ _SHAPES: dict[str, tuple[Callable[..., Floats], dict[str, float]]] = {
 def run(arguments: SimpleNamespace) -> None:
     if not arguments.overwrite:
         require_absent(arguments.out)
-    sigma = (0.0 if arguments.into else datasets._NOISE) if arguments.sigma is None else arguments.sigma
+    sigma = (
+        (0.0 if arguments.into else datasets._NOISE) if arguments.sigma is None else arguments.sigma
+    )
     if _checks.number("--sigma", sigma) < 0:
         raise InputError(f"--sigma may not be negative, got {sigma}")
     base = _base(arguments)
@@ -43,9 +45,15 @@ def run(arguments: SimpleNamespace) -> None:
         "Injected [K]": signal,
     }
     present = {name: values.tolist() for name, values in columns.items() if values is not None}
-    lines = [",".join(present), *(",".join(map(repr, row)) for row in zip(*present.values(), strict=True))]
+    lines = [
+        ",".join(present),
+        *(",".join(map(repr, row)) for row in zip(*present.values(), strict=True)),
+    ]
     write_text(arguments.out, "\n".join(lines) + "\n")
-    say(f"Wrote {arguments.out}: {len(base)} channels of {base.name}, with {about} and {sigma:g} K of noise")
+    say(
+        f"Wrote {arguments.out}: {len(base)} channels of {base.name}, with {about} and {sigma:g} "
+        "K of noise"
+    )
 
 
 def _base(arguments: SimpleNamespace) -> Spectrum:
@@ -57,35 +65,53 @@ def _base(arguments: SimpleNamespace) -> Spectrum:
         if isinstance(spectrum, InputError):
             raise spectrum
         if others:
-            raise InputError(f"{arguments.into} holds {1 + len(others)} spectra; choose one with --pick")
+            raise InputError(
+                f"{arguments.into} holds {1 + len(others)} spectra; choose one with --pick"
+            )
         return spectrum
     frequency = datasets._CHANNELS
     if arguments.channels is not None or options.band:
         count = len(frequency) if arguments.channels is None else arguments.channels
         low, high = options.band or frequency[[0, -1]]
-        frequency = np.linspace(_checks.positive("--band", low), high, _checks.integer("--channels", count, 2, MAX_CHANNELS))
+        frequency = np.linspace(
+            _checks.positive("--band", low),
+            high,
+            _checks.integer("--channels", count, 2, MAX_CHANNELS),
+        )
     sky = datasets._mock_foreground(frequency)
     if sky.min() <= 0:
         raise InputError(
             f"the mock's foreground turns negative at {frequency[sky <= 0][0]:.0f} MHz; choose a "
             "lower --band, or give your own foreground with --into"
         )
-    return Spectrum(frequency, sky, name="the mock's foreground", frequency_unit="MHz").select(mask=options.mask)
+    return Spectrum(frequency, sky, name="the mock's foreground", frequency_unit="MHz").select(
+        mask=options.mask
+    )
 
 
 def _signal(arguments: SimpleNamespace, frequency: Floats) -> tuple[Floats, str]:
-    name, given = arguments.signal or "flattened-gaussian", parsing.assignments("--parameter", arguments.parameter)
+    name, given = (
+        arguments.signal or "flattened-gaussian",
+        parsing.assignments("--parameter", arguments.parameter),
+    )
     if name not in _SHAPES and Path(name).is_file():
         grid, curves, names = read_curves(name)
         if len(curves) > 1 or given:
-            raise InputError(f"a theory file for --signal holds one curve and takes no --parameter; {name} has {len(curves)}")
+            raise InputError(
+                f"a theory file for --signal holds one curve and takes no --parameter; {name} has "
+                f"{len(curves)}"
+            )
         return on_channels(grid, curves, names, frequency)[0], f"the curve of {name}"
     function, defaults = _SHAPES[_checks.one_of("signal, or missing file,", name, _SHAPES)]
     values = dict(defaults)
     for key, text in given.items():
         check = _checks.positive if key in ("width", "tau", "period") else _checks.number
-        values[_checks.one_of(f"parameter of {name}", key, defaults)] = check(key, parsing.number(key, text))
+        values[_checks.one_of(f"parameter of {name}", key, defaults)] = check(
+            key, parsing.number(key, text)
+        )
     with np.errstate(all="ignore"):
-        signal = _checks.finite_array(f"{name} with these parameters", function(frequency, **values), (1,))
+        signal = _checks.finite_array(
+            f"{name} with these parameters", function(frequency, **values), (1,)
+        )
     listed = ", ".join(f"{key} {value:g}" for key, value in values.items())
     return signal, f"{name} ({listed})" if values else "no signal"

@@ -28,7 +28,9 @@ def path_of(source: str) -> Path:
 
 def mock(options: ReadOptions) -> Spectrum:
     if replace(options, band=None, mask=()) != ReadOptions():
-        raise InputError("the mock is not a file, so of the reading options it takes only --band and --mask")
+        raise InputError(
+            "the mock is not a file, so of the reading options it takes only --band and --mask"
+        )
     return datasets.mock().select(band=options.band, mask=options.mask)
 
 

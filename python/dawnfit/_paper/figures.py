@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from .. import datasets, plots, reference
 from .._result import VIEWS, Result
 from ..plots._curves import draw_curves
-from ..plots._style import BLUE, FREQUENCY, GREEN, ORANGE, PALETTE, TEMPERATURE, VERMILION, new_figure
+from ..plots._style import (
+    BLUE,
+    FREQUENCY,
+    GREEN,
+    ORANGE,
+    PALETTE,
+    TEMPERATURE,
+    VERMILION,
+    new_figure,
+)
 from .fits import SIGNAL_PRIORS, Fits, edges_modes
 
 _TITLES = {"mock": "Synthetic data", "edges": "EDGES low band"}
@@ -26,7 +35,10 @@ def every_figure(fits: Fits) -> Iterator[tuple[str, Figure]]:
     plots.foreground_basis(mock["gp"], ax=bottom)
     yield "04-foreground-bases", figure
 
-    for name, (gp, curves, evidence, corner) in {"mock": (5, 8, 9, 10), "edges": (6, 11, 12, 13)}.items():
+    for name, (gp, curves, evidence, corner) in {
+        "mock": (5, 8, 9, 10),
+        "edges": (6, 11, 12, 13),
+    }.items():
         if name in fits:
             results, guide = fits[name], _guide(fits, name)
             flexknot, marked = results["contrast"], _marked_foreground(results)
@@ -35,7 +47,10 @@ def every_figure(fits: Fits) -> Iterator[tuple[str, Figure]]:
             yield f"{curves:02}-flexknot-{name}", posterior(flexknot, guide)
             yield f"{evidence:02}-evidence-{name}", plots.evidence(flexknot)
             yield f"{corner:02}-foreground-{name}", plots.corner(flexknot, "a", truth=marked)
-            yield f"17-orthonormal-foreground-{name}", plots.corner(flexknot, "a_tilde", truth=marked)
+            yield (
+                f"17-orthonormal-foreground-{name}",
+                plots.corner(flexknot, "a_tilde", truth=marked),
+            )
 
     for stem, view in (("07-plain-gp", "raw"), ("14-plain-gp-centred", "centred")):
         figure, axes = _panels(len(fits))
@@ -70,13 +85,18 @@ def _guide(fits: Fits, name: str) -> dict[str, Any]:
 def _marked_foreground(results: dict[str, Result]) -> dict[str, float]:
     """The mock's input, or else what goes with the best flattened Gaussian."""
     result = results["flattened-gaussian"]
-    if result._truth is None:
-        sky, sigma = result.spectrum.temperature - result._best_curve, result.parameters["sigma_noise"]["mean"]  # type: ignore[operator]
+    if result._truth is None and result._best_curve is not None:
+        sky, sigma = (
+            result.spectrum.temperature - result._best_curve,
+            result.parameters["sigma_noise"]["mean"],
+        )
     else:
         sky, sigma = datasets._mock_foreground(result.frequency), datasets._NOISE
     original = np.linalg.lstsq(result._frame.design.T, sky, rcond=None)[0]
     by_kind = {"a": original, "a_tilde": result._frame.projection.basis() @ sky}
-    marked = {f"{kind}_{j}": value for kind, values in by_kind.items() for j, value in enumerate(values)}
+    marked = {
+        f"{kind}_{j}": value for kind, values in by_kind.items() for j, value in enumerate(values)
+    }
     return marked | {"sigma_noise": sigma}
 
 
@@ -95,7 +115,9 @@ def _projected_troughs(result: Result) -> Figure:
     figure, (top, bottom) = _panels(2)
     for heating in np.linspace(0, 1, 9):
         # Earlier heating makes the trough earlier, shallower and narrower.
-        trough = reference.gaussian(result.frequency, 0.2 - 0.15 * heating, 90 - 22 * heating, 32 - 18 * heating)
+        trough = reference.gaussian(
+            result.frequency, 0.2 - 0.15 * heating, 90 - 22 * heating, 32 - 18 * heating
+        )
         top.plot(result.frequency, trough, color=colormaps["viridis"](heating))
         bottom.plot(result.frequency, result.project(trough), color=colormaps["viridis"](heating))
     top.set(xlabel=FREQUENCY, ylabel=TEMPERATURE["raw"])
@@ -107,7 +129,9 @@ def _projected_troughs(result: Result) -> Figure:
 def _knots(result: Result) -> Figure:
     figure, (top, bottom) = _panels(2)
     draw = np.flatnonzero(result.samples["knots"] == 6)[0]
-    x, y = ([result.samples[f"{axis}_{knot}"][draw] for knot in range(1, 7)] for axis in ("nu", "T"))
+    x, y = (
+        [result.samples[f"{axis}_{knot}"][draw] for knot in range(1, 7)] for axis in ("nu", "T")
+    )
     top.plot(result.frequency, result.signals(draw + 1)[-1], color=BLUE, label="interpolated curve")
     top.plot(x, y, "o", color=VERMILION, label="knots")
     top.set(xlabel=FREQUENCY, ylabel=TEMPERATURE["raw"])
@@ -130,10 +154,17 @@ def _edges_posterior(result: Result, guide: dict[str, Any]) -> Figure:
     plots.lines(result, count=2000, ax=axes["A"], **guide)
     axes["A"].set_title("A: all", loc="right", fontsize="medium")
     curves = result.signals(1000, view="centred")
-    for (letter, mode), colour in zip(edges_modes(result).items(), (BLUE, GREEN, ORANGE, VERMILION), strict=True):
+    for (letter, mode), colour in zip(
+        edges_modes(result).items(), (BLUE, GREEN, ORANGE, VERMILION), strict=True
+    ):
         ax = axes[letter]
         draw_curves(ax, result, curves, "0.7", 0.05)
         draw_curves(ax, result, curves[mode.members[: len(curves)]], colour, 0.2)
-        ax.set(xlim=axes["A"].get_xlim(), ylim=axes["A"].get_ylim(), xlabel=FREQUENCY, ylabel=TEMPERATURE["centred"])
+        ax.set(
+            xlim=axes["A"].get_xlim(),
+            ylim=axes["A"].get_ylim(),
+            xlabel=FREQUENCY,
+            ylabel=TEMPERATURE["centred"],
+        )
         ax.set_title(f"{letter}: {mode.weight:.1%}", loc="right", fontsize="medium")
     return figure

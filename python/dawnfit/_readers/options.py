@@ -40,7 +40,10 @@ class ReadOptions:
         if self.temperature_unit is not None:
             tidy["temperature_unit"] = checked_temperature_unit(self.temperature_unit)
         if self.repeated_frequencies not in (None, "average"):
-            raise InputError(f"{option('repeated_frequencies')} can only be 'average', not {self.repeated_frequencies!r}.")
+            raise InputError(
+                f"{option('repeated_frequencies')} can only be 'average', not "
+                f"{self.repeated_frequencies!r}."
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")
         for keyword, value in tidy.items():

@@ -200,7 +200,9 @@ class _Entry:
             if units["frequency"].origin == ASSUMED:
                 require_plausible_mhz(channels.frequency)
             channels = channels.cut(options.band, options.mask)
-            return spectrum_of(channels.averaged() if options.repeated_frequencies else channels, self.label)
+            return spectrum_of(
+                channels.averaged() if options.repeated_frequencies else channels, self.label
+            )
 
     def _values(self, column: Column) -> Floats:
         channels = self.roles.frequency.values.size

@@ -41,7 +41,9 @@ def save_figure(figure: Figure, path: Path) -> bytes:
     return buffer.getvalue()
 
 
-def pictures(folder: Path, result: Result, results: dict[str, Result], families: list[Mode] | None) -> list[Picture]:
+def pictures(
+    folder: Path, result: Result, results: dict[str, Result], families: list[Mode] | None
+) -> list[Picture]:
     made = []
     for kind, caption, draw in _sketches(result, results, families):
         png = save_figure(draw(), folder / FIGURES / f"{file_stem(result.name)}.{kind}.png")
@@ -49,7 +51,9 @@ def pictures(folder: Path, result: Result, results: dict[str, Result], families:
     return made
 
 
-def _sketches(result: Result, results: dict[str, Result], families: list[Mode] | None) -> Iterator[_Sketch]:
+def _sketches(
+    result: Result, results: dict[str, Result], families: list[Mode] | None
+) -> Iterator[_Sketch]:
     comparison = results.get("flattened-gaussian") if result.by_knots or is_gp(result) else None
     bands = partial(plots.contours, result, truth=result._truth, overlay=comparison)
     if result.settings["signal"]["name"] != "none":
@@ -71,12 +75,26 @@ def _sketches(result: Result, results: dict[str, Result], families: list[Mode] |
             "The knots. The foreground absorbs a constant, which spreads them vertically.",
             partial(plots.knots, result),
         )
-    yield "residuals", "What the mean model leaves. It should look like noise.", partial(plots.residuals, result)
-    yield "sampling", "The independent runs, which should agree.", partial(plots.diagnostics, result)
-    corners = {"parameters": (None, "The parameters, with 68 and 95% regions.")}
+    yield (
+        "residuals",
+        "What the mean model leaves. It should look like noise.",
+        partial(plots.residuals, result),
+    )
+    yield (
+        "sampling",
+        "The independent runs, which should agree.",
+        partial(plots.diagnostics, result),
+    )
+    corners: dict[str, tuple[str | None, str]] = {
+        "parameters": (None, "The parameters, with 68 and 95% regions.")
+    }
     if result is next(iter(results.values())) and len(result._frame.design):
-        yield "basis", "The orthonormal basis of the foreground.", partial(plots.foreground_basis, result)
-        corners |= {  # type: ignore[dict-item]
+        yield (
+            "basis",
+            "The orthonormal basis of the foreground.",
+            partial(plots.foreground_basis, result),
+        )
+        corners |= {
             "foreground": ("a", "The foreground's coefficients, and the noise level."),
             "foreground-orthonormal": ("a_tilde", "The same, in the orthonormal basis."),
         }

@@ -48,7 +48,9 @@ def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> lis
     sentences = [_detection(ranked[0].result)]
     sentences += [_about(result, families.get(name)) for name, result in results.items()]
     if len(ranked) > 1:
-        rivals = "; ".join(f"{row.label} is {row.verdict} (ln B = {row.log_factor:.1f})" for row in ranked[1:])
+        rivals = "; ".join(
+            f"{row.label} is {row.verdict} (ln B = {row.log_factor:.1f})" for row in ranked[1:]
+        )
         sentences.append(f"The evidence is highest for {ranked[0].label}: {rivals}.")
     return [sentence for sentence in sentences if sentence]
 
@@ -73,7 +75,11 @@ def _about(result: Result, families: list[Mode] | None) -> str:
     noise = f"The noise level is {parameter_text(result, 'sigma_noise')}."
     if by_knots := result.by_knots:
         best = max(by_knots, key=lambda knots: by_knots[knots].probability)
-        knots = f"prefers {best} knots ({by_knots[best].probability:.0%})" if len(by_knots) > 1 else f"has {best} knots"
+        knots = (
+            f"prefers {best} knots ({by_knots[best].probability:.0%})"
+            if len(by_knots) > 1
+            else f"has {best} knots"
+        )
         shapes = "one family of shapes"
         if families and len(families) > 1:
             weights = ", ".join(f"{mode.weight:.0%}" for mode in families)
@@ -128,7 +134,11 @@ def sampling_text(result: Result) -> str:
             f"{figures['divergences']} divergences"
         )
     runs = figures["logZ_by_run"]
-    scatter = f"{len(runs)} independent runs span {np.ptp(runs):.2f} in ln Z" if len(runs) > 1 else "one run"
+    scatter = (
+        f"{len(runs)} independent runs span {np.ptp(runs):.2f} in ln Z"
+        if len(runs) > 1
+        else "one run"
+    )
     reasons = {
         "precision": "stopped on reaching the requested precision",
         "time limit": "stopped at the time limit",

@@ -45,7 +45,9 @@ def render(results: dict[str, Result], folder: Path) -> Path:
         agreement=findings.agreement(flexknot, gp) if flexknot and gp else None,
         standings=ranked,
         null=findings.null_evidence(ranked[0].result),
-        pictures={name: pictures(folder, r, results, families.get(name)) for name, r in results.items()},
+        pictures={
+            name: pictures(folder, r, results, families.get(name)) for name, r in results.items()
+        },
         samplers={result.settings["sampler"]["name"] for result in results.values()},
         versions=layout.read_summary(folder).get("versions", {}),
         text=findings,

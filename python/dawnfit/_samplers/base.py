@@ -1,6 +1,6 @@
 """What a sampler is, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
@@ -40,7 +40,7 @@ class Evidence:
 
 @dataclass(frozen=True)
 class DeadPoints:
-    """One nested-sampling run as a table, whose last two columns are ln(L·w) and its birth value."""
+    """One nested run as a table, whose last two columns are ln(L·w) and its birth value."""
 
     names: list[str]
     #: How many of the names were sampled; the others are derived.
@@ -61,7 +61,7 @@ class Posterior:
     #: Reasons not to trust the sampling; none means that it converged.
     faults: list[str]
     #: Each nested run by label, made on demand since together they are large.
-    dead_points: dict[str, Callable[[], DeadPoints]] = field(default_factory=dict)
+    dead_points: Mapping[str, Callable[[], DeadPoints]] = field(default_factory=dict)
     #: Markov chains as groups of (chain, draw) arrays, under ArviZ's names.
     chains: dict[str, dict[str, Floats]] = field(default_factory=dict)
 

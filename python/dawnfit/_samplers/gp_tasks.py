@@ -71,9 +71,8 @@ def quadrature(problem: Problem, runner: Runner, positions: Floats) -> Evidence:
     whitened = np.linalg.solve(root, (positions[:, order] - centre).T)
     for refinement, size in enumerate(_GRID_SIZES):
         margin = 1.5 + 0.5 * refinement
-        ends = 2 * np.arcsinh(
-            margin * (np.percentile(whitened, [0, 100], axis=1) + [[-1], [1]]) / 2
-        )
+        extremes = np.array([whitened.min(axis=1) - 1, whitened.max(axis=1) + 1])
+        ends = 2 * np.arcsinh(margin * extremes / 2)
         # Steps grow toward the tails, where the density falls only exponentially.
         nodes = np.stack(
             np.meshgrid(*np.linspace(ends[0], ends[1], size).T, indexing="ij"), axis=-1

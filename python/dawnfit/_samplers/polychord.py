@@ -92,7 +92,8 @@ class PolyChordTask:
         if status or not (exchange / OUTPUT).exists():
             last_words = " ".join((exchange / LOG).read_text(errors="replace").split()[-60:])
             raise SamplingError(
-                f"PolyChord stopped in {self.key} with status {status}: {last_words or 'no message'}. "
+                f"PolyChord stopped in {self.key} with status {status}: "
+                f"{last_words or 'no message'}. "
                 "Run the same command to resume, or use the embedded sampler, Nested."
             )
         with np.load(exchange / OUTPUT) as arrays:

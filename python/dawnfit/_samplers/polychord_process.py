@@ -1,4 +1,4 @@
-"""The process that runs PolyChord once. Its arguments are a folder for messages and one to work in."""
+"""Runs PolyChord once. The arguments are a folder for messages and one to work in."""
 
 import os
 import pickle

@@ -48,7 +48,7 @@ class NoSignal(Signal):
 
 
 class FlattenedGaussian(Shape):
-    """The trough of Bowman et al. (2018): depth in K, centre and full width in MHz, flatness tau."""
+    """The trough of Bowman et al. (2018): depth in K, centre and width in MHz, flatness tau."""
 
     _name = "flattened-gaussian"
 

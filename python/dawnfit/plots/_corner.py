@@ -46,11 +46,16 @@ def corner(
     figure = figure or new_figure(side, side)
     # A fixed layout: solving for that of dozens of axes takes seconds.
     figure.set_layout_engine("none")
-    margins = {"left": 0.85 / side, "bottom": 0.85 / side, "right": 1 - 0.12 / side, "top": 1 - 0.12 / side}
+    margins = {
+        "left": 0.85 / side,
+        "bottom": 0.85 / side,
+        "right": 1 - 0.12 / side,
+        "top": 1 - 0.12 / side,
+    }
     grid = figure.add_gridspec(len(names), len(names), wspace=0.06, hspace=0.06, **margins)
     limits = [_limits(column, truth.get(name)) for name, column in zip(names, draws.T, strict=True)]
     with _seeded_global_generator():
-        for row, column in zip(*np.tril_indices(len(names)), strict=True):
+        for row, column in ((i, j) for i in range(len(names)) for j in range(i + 1)):
             ax = figure.add_subplot(grid[row, column])
             if row == column:
                 kde_plot_1d(ax, draws[:, row], color=BLUE, nplot_1d=100)

@@ -39,7 +39,7 @@ def contours(
             "centred" for an unpinned FlexKnot, and otherwise "raw".
         truth: A known signal at the channels, in K. It is shown in the same view.
         data: Whether to show the projected data; by default, in the projected view.
-        overlay: Another fit of this spectrum, such as the flattened Gaussian, whose best curve to show.
+        overlay: Another fit, such as the flattened Gaussian, whose best curve to show.
         ax: The axes to draw on.
     """
     from fgivenx.plot import plot
@@ -81,11 +81,19 @@ def lines(
     view = view or natural_view(result)
     curves = result.signals(count, view=view)
     draw_curves(ax, result, curves, "black", min(0.8, 20 / len(curves)))
-    _finish(ax, result, view, np.percentile(curves, [0.3, 99.7], axis=0), _Overlays(truth, data, overlay))
+    _finish(
+        ax,
+        result,
+        view,
+        np.percentile(curves, [0.3, 99.7], axis=0),
+        _Overlays(truth, data, overlay),
+    )
     return figure
 
 
-def modes(result: Result, *, families: Sequence[Mode] | None = None, ax: Axes | None = None) -> Figure:
+def modes(
+    result: Result, *, families: Sequence[Mode] | None = None, ax: Axes | None = None
+) -> Figure:
     """Mean-subtracted curves, coloured by family; by default those of `find_modes`."""
     figure, ax = canvas(result, ax)
     curves = result.signals(min(1000, len(result._curves)), view="centred")
@@ -95,7 +103,15 @@ def modes(result: Result, *, families: Sequence[Mode] | None = None, ax: Axes | 
             draw_curves(ax, result, own, colour, 0.07)
             label = f"{index + 1}: {100 * mode.weight:.1f} ± {100 * mode.weight_error:.1f}%"
             style = ("-", "--", "-.", ":")[index % 4]
-            ax.plot(result.frequency, np.median(own, axis=0), style, color=colour, lw=2, label=label, zorder=3)
+            ax.plot(
+                result.frequency,
+                np.median(own, axis=0),
+                style,
+                color=colour,
+                lw=2,
+                label=label,
+                zorder=3,
+            )
     _finish(ax, result, "centred", np.percentile(curves, [0.3, 99.7], axis=0), _Overlays())
     return figure
 
@@ -108,7 +124,9 @@ def theory(result: Result, ranking: Ranking, *, count: int = 5, ax: Axes | None 
     for rank, index in enumerate(best):
         curve, colour = ranking.projected[index], PALETTE[1 + rank % (len(PALETTE) - 1)]
         ax.plot(result.frequency, curve, color=colour, lw=0.9, label=literal(ranking.names[index]))
-        ax.plot(result.frequency, np.where(ranking.outside[index], curve, np.nan), color=colour, lw=2.4)
+        ax.plot(
+            result.frequency, np.where(ranking.outside[index], curve, np.nan), color=colour, lw=2.4
+        )
     _set_limits(ax, [np.array(ax.get_ylim()), ranking.projected[best]], margin=0.02)
     add_legend(ax, 4)
     return figure
@@ -127,13 +145,21 @@ def natural_view(result: Result) -> str:
 def draw_curves(ax: Axes, result: Result, curves: Floats, colour: str, opacity: float) -> None:
     shown = _shown_channels(result)
     for run in _unbroken_runs(result.frequency[shown]):
-        points = np.stack(np.broadcast_arrays(result.frequency[shown][run], curves[:, shown][:, run]), axis=-1)
+        points = np.stack(
+            np.broadcast_arrays(result.frequency[shown][run], curves[:, shown][:, run]), axis=-1
+        )
         # Thousands of vector paths would make a PDF slow to open.
-        ax.add_collection(LineCollection(list(points), colors=colour, alpha=opacity, linewidths=0.6, rasterized=True))
+        ax.add_collection(
+            LineCollection(
+                list(points), colors=colour, alpha=opacity, linewidths=0.6, rasterized=True
+            )
+        )
 
 
 class _Overlays:
-    def __init__(self, truth: ArrayLike | None = None, data: bool | None = None, fit: Result | None = None) -> None:
+    def __init__(
+        self, truth: ArrayLike | None = None, data: bool | None = None, fit: Result | None = None
+    ) -> None:
         self.truth, self.data, self.fit = truth, data, fit
 
     def draw(self, ax: Axes, result: Result, view: str) -> list[Floats]:
@@ -141,8 +167,10 @@ class _Overlays:
         if view == "projected" if self.data is None else self.data:
             drawn.append(result.projected_data)
             many = len(frequency) > _MOST_CHANNELS
-            style = {"ms": 1, "alpha": 0.25, "zorder": 0.5, "rasterized": True} if many else {"ms": 3}
-            ax.plot(frequency, drawn[-1], ".", color="black", label="projected data", **style)  # type: ignore[arg-type]
+            style = (
+                {"ms": 1, "alpha": 0.25, "zorder": 0.5, "rasterized": True} if many else {"ms": 3}
+            )
+            ax.plot(frequency, drawn[-1], ".", color="black", label="projected data", **style)
         if self.truth is not None:
             drawn.append(result._in_view(_checks.finite_array("truth", self.truth, (1,)), view))
             ax.plot(frequency, drawn[-1], color=VERMILION, lw=1.4, label="truth")
@@ -150,7 +178,11 @@ class _Overlays:
             _checks.instance("a result to overlay", self.fit, Result, "a flattened Gaussian's")
             if not np.array_equal(self.fit.frequency, frequency):
                 raise InputError("the overlay was fitted on other channels; fit the same spectrum")
-            best = self.fit._curves.mean(axis=0) if self.fit._best_curve is None else self.fit._best_curve
+            best = (
+                self.fit._curves.mean(axis=0)
+                if self.fit._best_curve is None
+                else self.fit._best_curve
+            )
             drawn.append(result._in_view(best, view))
             ax.plot(frequency, drawn[-1], "--", color=ORANGE, lw=1.6, label=literal(self.fit.name))
         return drawn
@@ -178,4 +210,6 @@ def _unbroken_runs(frequency: Floats) -> list[slice]:
     steps = np.diff(frequency)
     padded = np.pad(steps, 1, mode="reflect")
     gaps = np.flatnonzero(steps > 4 * np.maximum(padded[:-2], padded[2:])) + 1
-    return [slice(a, b) for a, b in zip([0, *gaps], [*gaps, len(frequency)], strict=True) if b - a > 1]
+    return [
+        slice(a, b) for a, b in zip([0, *gaps], [*gaps, len(frequency)], strict=True) if b - a > 1
+    ]

@@ -26,9 +26,18 @@ def evidence(result: Result, *, ax: Axes | None = None) -> Figure:
     for panel, counts in panels:
         entries, size = [by_knots[n] for n in counts], 4 if panel is ax else 2
         runs = np.array([entry.runs for entry in entries])
-        panel.plot(np.repeat(counts, runs.shape[1]), runs.ravel(), ".", color="0.45", ms=size, label="single runs")
+        panel.plot(
+            np.repeat(counts, runs.shape[1]),
+            runs.ravel(),
+            ".",
+            color="0.45",
+            ms=size,
+            label="single runs",
+        )
         values, errors = [e.logZ for e in entries], [e.logZ_error for e in entries]
-        panel.errorbar(counts, values, errors, fmt="D", color=VERMILION, ms=size, capsize=2, label="combined")
+        panel.errorbar(
+            counts, values, errors, fmt="D", color=VERMILION, ms=size, capsize=2, label="combined"
+        )
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     ax.set(xlabel="Number of knots $N$", ylabel=r"$\ln Z_N$")
     add_legend(ax)
@@ -36,17 +45,21 @@ def evidence(result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def knots(result: Result, *, count: int | None = None, ax: Axes | None = None) -> Figure:
-    """Where the knots lie, in the draws with `count` of them; by default the most probable number."""
+    """Where the knots lie, in the draws with `count` of them; by default the likeliest N."""
     figure, ax = canvas(result, ax)
     samples, by_knots = _require_knots(result).samples, result.by_knots
     count = max(by_knots, key=lambda n: by_knots[n].probability) if count is None else count
     draws = np.flatnonzero(samples["knots"] == count)[:2000]
     if not len(draws):
         drawn = sorted({int(n) for n in samples["knots"]})
-        raise InputError(f"no draw has {count!r} knots; choose from {drawn}, or fit that number alone")
+        raise InputError(
+            f"no draw has {count!r} knots; choose from {drawn}, or fit that number alone"
+        )
     for knot in range(count):
         x, y = samples[f"nu_{knot + 1}"][draws], samples[f"T_{knot + 1}"][draws]
-        ax.plot(x, y, ".", color=PALETTE[knot % len(PALETTE)], ms=2, alpha=0.4, mew=0, rasterized=True)
+        ax.plot(
+            x, y, ".", color=PALETTE[knot % len(PALETTE)], ms=2, alpha=0.4, mew=0, rasterized=True
+        )
     ax.set(xlabel=r"Knot frequency $\nu_i$ [MHz]", ylabel="Knot temperature $T_i$ [K]")
     ax.set_title(f"{count} knots, coloured in order", fontsize="medium")
     return figure
@@ -58,9 +71,13 @@ def foreground_basis(result: Result, *, orthonormal: bool = True, ax: Axes | Non
     if not len(result._frame.design):
         raise InputError("this fit has no foreground, so there is no basis to draw")
     name = r"\tilde{f}" if orthonormal else "f"
-    for j, row in enumerate(result._frame.projection.basis() if orthonormal else result._frame.design):
+    for j, row in enumerate(
+        result._frame.projection.basis() if orthonormal else result._frame.design
+    ):
         style = ("-", "--", "-.", ":")[j % 4]
-        ax.plot(result.frequency, row, style, color=PALETTE[j % len(PALETTE)], label=f"${name}_{{{j}}}$")
+        ax.plot(
+            result.frequency, row, style, color=PALETTE[j % len(PALETTE)], label=f"${name}_{{{j}}}$"
+        )
     ax.set(xlabel=FREQUENCY, ylabel=rf"${name}_n(\nu)$ (dimensionless)")
     add_legend(ax, 6)
     return figure
@@ -76,9 +93,25 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
         relative = 1 / whitener if whitener.size else np.ones_like(result.frequency)
     sigma = 1e3 * result.parameters["sigma_noise"]["mean"] * relative
     left_over = 1e3 * (result.projected_data - result.project(result._curves.mean(axis=0)))
-    ax.fill_between(result.frequency, -sigma, sigma, color=BLUE, alpha=0.2, lw=0, label=r"$\pm\sigma_\mathrm{noise}$")
+    ax.fill_between(
+        result.frequency,
+        -sigma,
+        sigma,
+        color=BLUE,
+        alpha=0.2,
+        lw=0,
+        label=r"$\pm\sigma_\mathrm{noise}$",
+    )
     label = f"residual, RMS {np.sqrt(np.mean(left_over**2)):.3g} mK"
-    ax.plot(result.frequency, left_over, ".", color="black", ms=3, label=label, rasterized=len(sigma) > 2000)
+    ax.plot(
+        result.frequency,
+        left_over,
+        ".",
+        color="black",
+        ms=3,
+        label=label,
+        rasterized=len(sigma) > 2000,
+    )
     ax.set(xlabel=FREQUENCY, ylabel="Data − model [mK]")
     add_legend(ax)
     return figure
@@ -97,9 +130,13 @@ def diagnostics(result: Result, *, ax: Axes | None = None) -> Figure:
         for chain in np.unique(result._run):
             heights, edges = np.histogram(ranks[result._run == chain], 10, (0, 1), density=True)
             label = f"chain {chain + 1}" if chain < 8 else None
-            ax.stairs(heights, edges, baseline=None, color=PALETTE[chain % len(PALETTE)], label=label)
+            ax.stairs(
+                heights, edges, baseline=None, color=PALETTE[chain % len(PALETTE)], label=label
+            )
         ax.axhline(1, color="0.6", lw=0.8)
-        xlabel = f"Rank of {parameter_label(result, name)} among all draws (R-hat {r_hat[name]:.3f})"
+        xlabel = (
+            f"Rank of {parameter_label(result, name)} among all draws (R-hat {r_hat[name]:.3f})"
+        )
         ax.set(xlabel=xlabel, ylabel="Relative frequency", ylim=(0, max(2, ax.get_ylim()[1])))
     else:
         runs = result.diagnostics["logZ_by_run"]

@@ -71,7 +71,7 @@ class Likelihood:
         if orthogonal:
             cross = self._basis @ covariance
             covariance = covariance - cross.T @ np.linalg.solve(cross @ self._basis.T, cross)
-        return amplitude**2 * covariance
+        return np.asarray(amplitude**2 * covariance)
 
     def of_gp(
         self,
@@ -105,4 +105,4 @@ class Likelihood:
         return columns if self._whitener is None else self._whitener @ columns
 
     def _project(self, columns: Floats) -> Floats:
-        return columns - self._basis.T @ (self._basis @ columns)
+        return np.asarray(columns - self._basis.T @ (self._basis @ columns))

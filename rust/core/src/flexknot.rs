@@ -6,7 +6,7 @@ use statrs::function::factorial::ln_factorial;
 use crate::channels::Channels;
 use crate::linearise;
 use crate::moments::Moments;
-use crate::samplers::Quadratic;
+use crate::quadratic::Quadratic;
 use crate::spline::{self, Interpolation, Piece};
 
 /// The factor w ≤ 1 that the curve at the channels is weighted by.

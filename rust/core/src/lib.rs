@@ -12,6 +12,7 @@ mod moments;
 pub mod noise;
 pub mod prior;
 pub mod projection;
+pub mod quadratic;
 pub mod random;
 pub mod samplers;
 pub mod shapes;

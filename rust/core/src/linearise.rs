@@ -7,20 +7,12 @@ use pulp::Simd;
 
 use crate::channels::Channels;
 use crate::moments::{Moments, Table};
-use crate::samplers::Quadratic;
+use crate::quadratic::Quadratic;
+use crate::simd::{Four, combine};
 use crate::spline::{Chord, Interpolation};
 
 /// Derivatives in the four temperatures that a piece depends on: its own two and their neighbours.
-type Window = [f64; 4];
-
-/// factor · a + b.
-#[inline(always)]
-fn combine<S: Simd>(simd: S, factor: f64, a: Window, mut b: Window) -> Window {
-    for (b, &a) in S::as_mut_simd_f64s(&mut b).0.iter_mut().zip(S::as_simd_f64s(&a).0) {
-        *b = simd.mul_add_e_f64s(simd.splat_f64s(factor), a, *b);
-    }
-    b
-}
+type Window = Four;
 
 /// start + Σ weightsₚ · windowsₚ.
 #[inline(always)]
@@ -31,13 +23,18 @@ fn weigh<S: Simd>(simd: S, weights: &[f64], windows: &[Window; 4], mut start: Wi
     start
 }
 
-/// Sums in the making, with a spare knot at either end so that every window fits.
+/// Sums in the making, with a spare knot in front so that every window fits.
 #[derive(Default)]
 pub(crate) struct Workspace {
     /// JᵀJ: for each knot, its products with itself and the next three.
     band: Vec<Window>,
     /// −2·dᵀJ, and then each row of QJ.
     rows: Vec<f64>,
+}
+
+#[inline(always)]
+fn slide([_, b, c, d]: Window) -> Window {
+    [b, c, d, 0.0]
 }
 
 /// The derivatives of the coefficients of the cubic in a gap, about a point `shift` into it.
@@ -86,14 +83,16 @@ fn from_table<S: Simd, const ROWS: usize>(
     work: &mut Workspace,
     out: &mut Quadratic,
 ) {
-    let (count, padded) = (x.len(), x.len() + 2);
-    work.band.clear();
-    work.band.resize(padded, [0.0; 4]);
-    work.rows.resize(ROWS * padded + 4, 0.0);
-    // Each row's window slides one knot a gap; the entry that leaves it is complete.
-    let mut windows = [[0.0; 4]; ROWS];
+    let count = x.len();
+    let stride = out.resize(count);
+    let padded = 4 * stride + 4;
+    work.band.resize(count + 2, [0.0; 4]);
+    work.rows.clear();
+    work.rows.resize(ROWS * padded, 0.0);
+    // The windows slide one knot a gap; the entry that leaves one is complete.
+    let (mut windows, mut products) = ([[0.0; 4]; ROWS], [[0.0; 4]; 4]);
     let (mut start, mut before, mut chord) = (0, None, Chord::after(x, y, 0));
-    for gap in 0..count - 1 {
+    for gap in 0..=count {
         let (after, end) = if gap + 2 < count {
             (Some(Chord::after(x, y, gap + 1)), channels.count_below(x[gap + 1]))
         } else {
@@ -108,38 +107,42 @@ fn from_table<S: Simd, const ROWS: usize>(
             for p in 0..4 {
                 spread[p] = weigh(simd, &powers[p..], &cubic, [0.0; 4]);
             }
-            for (i, band) in work.band[gap..gap + 4].iter_mut().enumerate() {
+            for (i, product) in products.iter_mut().enumerate() {
                 let column = [cubic[0][i], cubic[1][i], cubic[2][i], cubic[3][i]];
-                crate::simd::add_scaled(band, 1.0, &weigh(simd, &column, &spread, [0.0; 4])[i..]);
+                *product = weigh(simd, &column, &spread, *product);
             }
             for (r, window) in windows.iter_mut().enumerate() {
                 *window =
                     weigh(simd, &combine(simd, 1.0, left.rows[r], right.rows[r]), &cubic, *window);
             }
         }
+        work.band[gap] = products[0];
+        products = [slide(products[1]), slide(products[2]), slide(products[3]), [0.0; 4]];
         for (r, window) in windows.iter_mut().enumerate() {
-            work.rows[r * padded + gap..][..4].copy_from_slice(window);
-            *window = [window[1], window[2], window[3], 0.0];
+            work.rows[r * padded + gap] = window[0];
+            *window = slide(*window);
         }
         (start, before, chord) = (end, Some(chord), after.unwrap_or(chord));
     }
 
-    out.pull.clear();
-    out.pull.extend(work.rows[1..=count].iter().map(|value| -0.5 * value));
-    // Whole windows are written, and may run into the next line's unused start, or past the end.
-    out.curvature.resize(count * count + 4, 0.0);
-    for i in 0..count {
-        for j in (i..count).step_by(4) {
-            let mut entries = if j == i { work.band[i + 1] } else { [0.0; 4] };
-            for r in 1..ROWS {
-                let row = &work.rows[r * padded + 1..];
-                entries =
-                    combine(simd, -row[i], *row[j..].first_chunk().unwrap_or(&[0.0; 4]), entries);
+    for block in 0..stride {
+        let mut columns = [[0.0; 4]; ROWS];
+        for (r, column) in columns.iter_mut().enumerate() {
+            column.copy_from_slice(&work.rows[r * padded + 1 + 4 * block..][..4]);
+        }
+        for i in 0..count.min(4 * block + 4) {
+            let mut entries = [0.0; 4];
+            for (r, &column) in columns.iter().enumerate().skip(1) {
+                entries = combine(simd, -work.rows[r * padded + 1 + i], column, entries);
             }
-            out.curvature[i * count + j..][..4].copy_from_slice(&entries);
+            out.blocks[i * stride + block] = entries;
         }
     }
-    out.curvature.truncate(count * count);
+    for i in 0..count {
+        let row = out.row_mut(i);
+        crate::simd::add_scaled(&mut row[i..count], 1.0, &work.band[i + 1]);
+        row[count] = -0.5 * work.rows[i + 1];
+    }
 }
 
 /// `simd` must have at most four lanes.

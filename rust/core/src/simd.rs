@@ -80,3 +80,15 @@ pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
         *value += factor * term;
     }
 }
+
+/// Four numbers that are worked on together.
+pub(crate) type Four = [f64; 4];
+
+/// factor · a + b. `simd` must have at most four lanes.
+#[inline(always)]
+pub(crate) fn combine<S: Simd>(simd: S, factor: f64, a: Four, mut b: Four) -> Four {
+    for (b, &a) in S::as_mut_simd_f64s(&mut b).0.iter_mut().zip(S::as_simd_f64s(&a).0) {
+        *b = simd.mul_add_e_f64s(simd.splat_f64s(factor), a, *b);
+    }
+    b
+}

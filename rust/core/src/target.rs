@@ -2,8 +2,9 @@
 
 use crate::Result;
 use crate::model::{Model, Scratch};
+use crate::quadratic::Quadratic;
 use crate::random::Random;
-use crate::samplers::{Quadratic, Space, Target};
+use crate::samplers::{Space, Target};
 
 /// How many points of each foreground-like curve the knot moves are given.
 const CURVE_POINTS: usize = 256;

@@ -17,6 +17,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::flexknot::KnotBounds;
+use crate::quadratic::Quadratic;
 use crate::random::Random;
 use crate::{Error, Result};
 
@@ -74,27 +75,6 @@ impl Space {
                 values.iter_mut().for_each(|value| *value = low + (high - low) * *value);
             }
         }
-    }
-}
-
-/// χ² ≈ constant − 2·`pull`·T + Tᵀ·`curvature`·T, in the knots' temperatures T.
-#[derive(Default)]
-pub struct Quadratic {
-    /// Row after row; only the upper triangle counts.
-    pub curvature: Vec<f64>,
-    pub pull: Vec<f64>,
-}
-
-impl Quadratic {
-    /// Holds one temperature at `value`, and takes it out.
-    pub(crate) fn fix(&mut self, index: usize, value: f64) {
-        let count = self.pull.len();
-        for (i, pull) in self.pull.iter_mut().enumerate() {
-            *pull -= self.curvature[i.min(index) * count + i.max(index)] * value;
-        }
-        self.pull.remove(index);
-        let mut positions = (0..count).flat_map(|i| (0..count).map(move |j| (i, j)));
-        self.curvature.retain(|_| positions.next().is_some_and(|(i, j)| i != index && j != index));
     }
 }
 

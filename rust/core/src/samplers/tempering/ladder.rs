@@ -24,7 +24,8 @@ pub(super) struct Rung {
 /// The share of time that each N should get. Part is spread evenly, so that improbable N are
 /// measured, and the rest leans toward the probable ones.
 pub(super) fn shares(log_evidences: &[f64]) -> Vec<f64> {
-    let (EVEN, LEANING) = (super::knob("EVEN", 0.35), super::knob("SOFT", 0.3));
+    const EVEN: f64 = 0.35;
+    const LEANING: f64 = 0.3;
     let total = log_evidences.iter().map(|z| LEANING * z).fold(f64::NEG_INFINITY, log_add);
     let even = EVEN / log_evidences.len() as f64;
     log_evidences.iter().map(|z| even + (1.0 - EVEN) * (LEANING * z - total).exp()).collect()

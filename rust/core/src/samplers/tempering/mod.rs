@@ -29,10 +29,6 @@ use super::{Budget, Target};
 use crate::Result;
 use crate::random::Random;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |x| x.parse().unwrap())
-}
-
 /// What one replica has found so far. Lists over N run from the fewest knots up.
 pub struct Estimate {
     pub log_evidence: Vec<f64>,

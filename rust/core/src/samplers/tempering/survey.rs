@@ -10,6 +10,8 @@ use crate::samplers::atlas::Atlas;
 use crate::samplers::local_fit::descend;
 use crate::samplers::{Target, log_add};
 
+/// An N fits well if its annealed ln Z is this near the best.
+const GOOD_FIT: f64 = 3.0;
 const SCOUTS: usize = 200;
 /// An atlas grows in steps: of some draws from it, the heaviest few get Gaussians too.
 const GROWTH_STEPS: usize = 5;
@@ -41,17 +43,9 @@ impl Survey {
         // no mixture covers them, while births and deaths serve.
         let evidences = &rungs[rungs.len() - 1].log_mass;
         let best = evidences.iter().copied().fold(f64::MIN, f64::max);
-        let remaining = super::knob("BEYOND", 1.0) as usize
-            + evidences
-                .iter()
-                .position(|&value| value > best - super::knob("GOOD", 3.0))
-                .unwrap_or(0);
-        Self {
-            remaining: remaining.min(evidences.len()),
-            rungs,
-            camps: Vec::new(),
-            reached: Vec::new(),
-        }
+        let remaining =
+            1 + evidences.iter().position(|&value| value > best - GOOD_FIT).unwrap_or(0);
+        Self { remaining, rungs, camps: Vec::new(), reached: Vec::new() }
     }
 
     /// Sends one scout, and returns whether the survey is complete.

@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 /// The weight of a passage between rungs or from an atlas, beside that of a birth or a death.
-const BRIDGE_WEIGHT: f64 = 0.6;
+const BRIDGE_WEIGHT: f64 = 2.0;
 /// Small enough that the earlier guess stands only where the chains have not been.
 const GUESS_WEIGHT: f64 = 0.01;
 
@@ -140,7 +140,7 @@ pub(super) fn log_masses(rounds: &[Tally], guess: &[f64], orders: usize) -> Vec<
         let hotter = to - orders;
         network.link(Some(hotter), to, guess[to] - guess[hotter], GUESS_WEIGHT);
         if let Some((rise, passages)) = between(hotter, to, |a, b| (a.colder, b.hotter)) {
-            network.link(Some(hotter), to, rise, super::knob("BW", BRIDGE_WEIGHT) * passages);
+            network.link(Some(hotter), to, rise, BRIDGE_WEIGHT * passages);
         }
         if !to.is_multiple_of(orders)
             && let Some((rise, passages)) = between(to - 1, to, |a, b| (a.birth, b.death))
@@ -150,12 +150,7 @@ pub(super) fn log_masses(rounds: &[Tally], guess: &[f64], orders: usize) -> Vec<
     }
     for order in 0..rounds[0].bridges.len() {
         if let Some((rise, passages)) = pool(rounds.iter().map(|round| round.bridges[order])) {
-            network.link(
-                None,
-                guess.len() - orders + order,
-                rise,
-                super::knob("HW", BRIDGE_WEIGHT) * passages,
-            );
+            network.link(None, guess.len() - orders + order, rise, BRIDGE_WEIGHT * passages);
         }
     }
     network.solve()

@@ -1,0 +1,41 @@
+# Everything is installed into .venv; only Python 3.11 or later and Rust must be there already.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+export VIRTUAL_ENV := $(abspath $(VENV))
+
+.PHONY: develop test lint wheel-test bench
+
+$(VENV)/ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --group dev
+	touch $@
+
+develop: $(VENV)/ready
+	$(BIN)/maturin develop --release --locked --quiet
+
+test: develop
+	cargo test --release --locked --package dawnfit-core
+	$(BIN)/python -m pytest
+
+lint: develop
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest dawnfit._core
+
+# Installs the wheel alone in a new environment, and runs it outside the checkout.
+wheel-test: $(VENV)/ready
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	$(BIN)/maturin build --release --locked --quiet --out "$$place"; \
+	$(PYTHON) -m venv "$$place/env"; cd "$$place"; \
+	env/bin/python -m pip install --quiet dawnfit-*.whl; \
+	env/bin/dawnfit fit mock; test -s dawnfit-mock/report.html
+
+bench: develop
+	$(BIN)/python -m pip install --quiet --group bench
+	$(BIN)/python benches/speed.py

@@ -1,0 +1,228 @@
+"""Whether the samplers' answers and error bars are right. Name the studies to run, or run all.
+
+scatter: the scatter of ln Z over 20 seeds, beside the reported error.
+ranks: simulation-based calibration on problems drawn from the prior.
+hard: spectra unlike EDGES, at default settings.
+agreement: high-effort nested sampling, and PolyChord if it is installed, beside the reference.
+coverage: how often the GP's 95% band holds the projected truth.
+"""
+
+import importlib.util
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+import dawnfit as df
+from common import print_table, reference_values, spectrum_of
+
+SEEDS = range(20)
+
+
+def scatter() -> None:
+    expected = reference_values()["flexknot_posterior"]["edges_exact"]
+
+    def rows(
+        name: str, signal: df.FlexKnot, sampler: df.Tempering | df.Nested
+    ) -> Iterator[tuple[str, ...]]:
+        results = [
+            df.fit(df.datasets.edges(), signal, sampler=sampler, seed=seed) for seed in SEEDS
+        ]
+        whole = len(signal.knots) == 14
+        for knots in [n for n in signal.knots if n in (4, 6, 7, 8, 9, 10, 15)] + [0] * whole:
+            entries = [result.by_knots[knots] if knots else result for result in results]
+            offsets = np.array([e.logZ for e in entries]) - (
+                expected["logZ"][str(knots)] if knots else expected["logZ_total"]
+            )
+            error, spread = (
+                np.sqrt(np.mean([e.logZ_error**2 for e in entries])),
+                offsets.std(ddof=1),
+            )
+            figures = (
+                f"{offsets.mean():+.2f}",
+                f"{np.abs(offsets).max():.2f}",
+                f"{spread:.3f}",
+                f"{error:.3f}",
+                f"{spread / error:.2f}",
+            )
+            yield name, str(knots or "total"), *figures
+        if whole:
+            modes = [df.split_modes(r, between=(73, 84), cuts=(-1.25, -0.05, 0.9)) for r in results]
+            offsets = (
+                np.array([[mode.weight for mode in row] for row in modes])
+                - expected["mode_weights"]
+            )
+            error = np.sqrt(np.mean([[mode.weight_error**2 for mode in row] for row in modes]))
+            spread = np.sqrt(offsets.var(axis=0, ddof=1).mean())
+            yield (
+                name,
+                "mode weights",
+                "",
+                f"{np.abs(offsets).max():.3f}",
+                f"{spread:.3f}",
+                f"{error:.3f}",
+                f"{spread / error:.2f}",
+            )
+            families = np.array([len(df.find_modes(result)) for result in results])
+            print(
+                "\nFamilies found: "
+                f"{dict(zip(*(x.tolist() for x in np.unique_counts(families)), strict=True))}",
+                file=sys.stderr,
+            )
+
+    header = (
+        "sampler",
+        "knots",
+        "mean less reference",
+        "worst",
+        "scatter",
+        "reported error",
+        "ratio",
+    )
+    print_table(
+        header,
+        [
+            *rows("Tempering", df.FlexKnot(), df.Tempering()),
+            *rows("Nested", df.FlexKnot([6, 8]), df.Nested()),
+        ],
+    )
+
+
+def ranks(problems: int = 300) -> None:
+    frequency, counts, scale = np.linspace(51, 99, 30), range(2, 6), 0.1
+    design = df.reference.polynomial_design(frequency, 3)
+    options = {
+        "foreground": df.foregrounds.polynomial(3),
+        "noise": df.noise.white(prior_scale=scale),
+    }
+    random, found = np.random.default_rng(0), []
+
+    def features(
+        count: np.ndarray, first: np.ndarray, sigma: np.ndarray, curve: np.ndarray
+    ) -> np.ndarray:
+        return np.array(
+            [
+                count,
+                first,
+                sigma,
+                curve[..., 15],
+                curve[..., 22] - curve[..., 7],
+                np.ptp(curve, axis=-1),
+            ]
+        ).T
+
+    while len(found) < problems:
+        count = random.choice(counts)
+        nu, heights = np.sort(random.uniform(50, 100, count)), random.uniform(-2, 2, count)
+        curve, sigma = df.reference.flexknot(frequency, nu, heights), abs(random.normal(0, scale))
+        if np.log(random.uniform()) > df.reference.log_signal_prior(curve):
+            continue
+        spectrum = df.Spectrum(
+            frequency, [1500, 100, -50] @ design + curve + random.normal(0, sigma, 30)
+        )
+        result = df.fit(
+            spectrum,
+            df.FlexKnot(counts),
+            sampler=df.Tempering(sweeps=2048, replicas=2),
+            seed=len(found),
+            **options,
+        )
+        draws = features(
+            *(result.samples[name] for name in ("knots", "nu_1", "sigma_noise")), result.signals()
+        )
+        truth = features(count, nu[0], sigma, curve)
+        # Ties, which the number of knots has, are broken at random.
+        found.append(
+            (draws < truth).mean(axis=0) + random.uniform() * (draws == truth).mean(axis=0)
+        )
+    names = (
+        "number of knots",
+        "first knot's frequency",
+        "σ",
+        "T(76 MHz)",
+        "T(87 MHz) − T(63 MHz)",
+        "contrast",
+    )
+    tests = [stats.kstest(column, "uniform").pvalue for column in np.transpose(found)]
+    print_table(
+        (f"rank in {problems} problems", "Kolmogorov–Smirnov p"),
+        zip(names, (f"{p:.2f}" for p in tests), strict=True),
+    )
+
+
+def hard() -> None:
+    def row(name: str, spectrum: df.Spectrum) -> tuple[str, ...]:
+        began, result = time.perf_counter(), df.fit(spectrum)
+        evidence, said = f"{result.logZ:.2f} ± {result.logZ_error:.2f}", " ".join(result.warnings)
+        return (
+            name,
+            f"{time.perf_counter() - began:.0f} s",
+            evidence,
+            "yes" if result.converged else "no",
+            said,
+        )
+
+    cases = {
+        "pure noise": spectrum_of(depth=0),
+        "a trough 100 times the noise": spectrum_of(depth=2.5),
+        "1230 channels": spectrum_of(1230),
+    }
+    print_table(
+        ("spectrum", "time", "ln Z", "converged", "warnings"),
+        (row(*case) for case in cases.items()),
+    )
+
+
+def agreement() -> None:
+    expected = reference_values()["flexknot_posterior"]["edges_exact"]["logZ"]
+    runs: list[tuple[df.Nested | df.PolyChord, list[int]]] = [
+        (df.Nested(live_points=2000, repeats=6), [6, 8])
+    ]
+    if importlib.util.find_spec("pypolychord"):
+        runs.append((df.PolyChord(), [2, 3, 6]))
+    rows = (
+        (
+            sampler,
+            knots,
+            f"{entry.logZ:.2f} ± {entry.logZ_error:.2f}",
+            expected[str(knots)],
+            ", ".join(f"{z:.1f}" for z in entry.runs),
+        )
+        for sampler, counts in runs
+        for knots, entry in df.fit(
+            df.datasets.edges(), df.FlexKnot(counts), sampler=sampler
+        ).by_knots.items()
+    )
+    print_table(("sampler", "knots", "ln Z", "reference", "single runs"), rows)
+
+
+def coverage(mocks: int = 100) -> None:
+    rates = []
+    for seed in range(mocks):
+        result = df.fit(
+            df.datasets.mock(seed),
+            df.GaussianProcess(),
+            sampler=df.NUTS(chains=2, draws=500),
+            seed=seed,
+        )
+        (low, high), truth = (
+            np.percentile(result.signals(), [2.5, 97.5], axis=0),
+            result.project(df.datasets.mock_signal()),
+        )
+        rates.append(np.mean((low <= truth) & (truth <= high)))
+    print(
+        f"\nThe 95% band holds the truth at {np.mean(rates):.1%} ± {stats.sem(rates):.1%} of "
+        f"channels over {mocks} mocks."
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", df.FitWarning)
+    studies = {study.__name__: study for study in (scatter, ranks, hard, agreement, coverage)}
+    if not set(sys.argv[1:]) <= set(studies):
+        raise SystemExit(__doc__)
+    for name in sys.argv[1:] or studies:
+        studies[name]()

@@ -1,0 +1,132 @@
+"""Whole commands, as a user waits for them, and how their cost grows."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import dawnfit as df
+from common import best_times, data_file, duration, print_table, spectrum_of
+from likelihoods import HEADER, Row, one_thread
+
+
+def measure(*arguments: object, threads: int | None = None) -> tuple[float, float]:
+    """The seconds and peak megabytes of a Python process, in an empty folder."""
+    environment = os.environ | ({"DAWNFIT_THREADS": str(threads)} if threads else {})
+    environment["DAWNFIT_DATA_DIR"] = str(data_file("edges_2018.csv").parent.absolute())
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen(
+            [sys.executable, *map(str, arguments)], cwd=folder, env=environment, **quiet
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = status
+        if status:
+            raise SystemExit(f"{arguments} failed")
+        return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def command(line: str, *more: object, threads: int | None = None) -> tuple[float, float]:
+    return measure("-m", "dawnfit", *line.split(), *more, threads=threads)
+
+
+def rows() -> Iterator[Row]:
+    def timed(work: str, seconds: float, target: str) -> Row:
+        return work, duration(seconds), "", "", "", target
+
+    times = [
+        command(f"fit edges --signal flexknot --no-report --seed {seed}")[0] for seed in range(3)
+    ]
+    yield timed(
+        "`dawnfit fit`, FlexKnot on EDGES, median of 3 seeds", np.median(times), "20 s, then 10 s"
+    )
+    yield timed(
+        "the same with `--sampler nested`",
+        command("fit edges --signal flexknot --sampler nested --no-report")[0],
+        "300 s",
+    )
+    yield timed(
+        "`dawnfit fit`, GP on EDGES", command("fit edges --signal gp --no-report")[0], "3 s"
+    )
+    days = data_file("edges_2018_days.txt").absolute()
+    yield timed("the same on 138 daily spectra", command("fit --signal gp", days)[0], "180 s")
+    with tempfile.TemporaryDirectory() as folder:
+        command("fit edges --precision 0.2 --no-report --out", folder)
+        yield timed("`dawnfit report` of three fits", command("report", folder)[0], "20 s")
+    fixed = "fit edges --signal flexknot --sweeps 12000 --no-report"
+    one, two = (command(fixed, threads=threads)[0] for threads in (1, 2))
+    yield (
+        "12,000 sweeps on 2 cores",
+        duration(two),
+        "1 core",
+        duration(one),
+        f"{one / two:.2f}×",
+        "1.8×",
+    )
+    for work, arguments, target in [
+        ("`import dawnfit`", ["-c", "import dawnfit"], "0.3 s"),
+        ("the same, and loading `dawnfit.fit`", ["-c", "import dawnfit; dawnfit.fit"], "0.3 s"),
+        ("`dawnfit --help`", ["-m", "dawnfit", "--help"], "0.5 s"),
+    ]:
+        yield timed(work, min(measure(*arguments)[0] for _ in range(5)), target)
+
+    result = df.fit(df.datasets.edges(), df.GaussianProcess())
+    grid = np.linspace(45, 105, 200)
+    curves = np.outer(np.linspace(0, 2, 100_000), df.datasets.mock_signal(grid))
+    ranking, drawing = best_times(
+        lambda: df.project(grid, curves, onto=result),
+        lambda: df.plots.contours(result).savefig(os.devnull, format="png"),
+        rounds=1,
+    )
+    yield timed("ranking 100,000 theory curves", ranking, "seconds")
+    yield timed("a contour plot, saved", drawing, "2 s")
+
+
+SCALING_HEADER = (
+    "channels",
+    "samples",
+    "FlexKnot likelihood",
+    "GP likelihood",
+    "FlexKnot fit",
+    "GP fit",
+)
+
+
+def scaling_row(channels: int, samples: int, path: Path) -> Row:
+    spectrum = spectrum_of(channels)
+    np.save(path, [spectrum.frequency, spectrum.temperature])
+    knots, gp = one_thread(spectrum, df.FlexKnot(6)), one_thread(spectrum, df.GaussianProcess())
+    batch = knots.prior_transform(np.random.default_rng(0).uniform(size=(10_000, 13)))
+    theta = np.array([1.0, 7.0, 0.025])
+    per_batch, per_call = best_times(
+        lambda: knots.log_likelihood(batch), lambda: gp.log_likelihood(theta)
+    )
+    fits = (
+        command(f"fit --no-report --signal flexknot --replicas 4 --sweeps {2000 * samples}", path),
+        command(f"fit --no-report --signal gp --draws {1000 * samples}", path),
+    )
+    costs = (f"{duration(seconds)}, {megabytes:.0f} MB" for seconds, megabytes in fits)
+    return (
+        f"{channels:,}",
+        f"{samples}×",
+        duration(per_batch / len(batch)),
+        duration(per_call),
+        *costs,
+    )
+
+
+def scaling_rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        for channels, samples in [(123, 1), (1230, 1), (8192, 1), (12_300, 1), (123, 10)]:
+            yield scaling_row(channels, samples, Path(folder) / "spectrum.npy")
+
+
+if __name__ == "__main__":
+    print_table(HEADER, rows())
+    print_table(SCALING_HEADER, scaling_rows())

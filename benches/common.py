@@ -1,0 +1,56 @@
+"""What the benchmarks share."""
+
+import json
+import os
+import timeit
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dawnfit as df
+
+
+def spectrum_of(channels: int = 123, *, depth: float = 0.5, seed: int = 0) -> df.Spectrum:
+    """The paper's mock on any number of channels, with 25 mK of noise in each."""
+    frequency = np.linspace(51.184082, 98.840332, channels)
+    foreground = [1570, 620, -1000, 700, -175] @ df.reference.polynomial_design(frequency)
+    noise = np.random.default_rng(seed).normal(0, 0.025, channels)
+    return df.Spectrum(
+        frequency, foreground + depth / 0.5 * df.datasets.mock_signal(frequency) + noise
+    )
+
+
+def data_file(name: str) -> Path:
+    """A file beside edges_2018.csv."""
+    path = Path(os.environ.get("DAWNFIT_DATA_DIR", ".")) / name
+    if not path.is_file():
+        raise SystemExit(f"this benchmark needs {name}; set DAWNFIT_DATA_DIR to its folder")
+    return path
+
+
+def reference_values() -> dict[str, Any]:
+    return json.loads(data_file("../reference/values.json").read_text())
+
+
+def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+    """Seconds a call, at best. The calls take turns, so that a noisy moment hits them alike."""
+    timers = [timeit.Timer(call) for call in calls]
+    counts = [max(1, int(0.05 / (timer.timeit(1) and timer.timeit(3) / 3))) for timer in timers]
+    times = [[t.timeit(n) / n for t, n in zip(timers, counts, strict=True)] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3)):
+        if seconds < 999.5 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """In Markdown, a row at a time as it is measured."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

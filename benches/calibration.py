@@ -11,7 +11,7 @@ import importlib.util
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import stats
@@ -200,22 +200,39 @@ def agreement() -> None:
 
 
 def coverage(mocks: int = 100) -> None:
-    rates = []
-    for seed in range(mocks):
-        result = df.fit(
-            df.datasets.mock(seed),
-            df.GaussianProcess(),
-            sampler=df.NUTS(chains=2, draws=500),
-            seed=seed,
+    frequency, random = df.datasets.mock().frequency, np.random.default_rng(0)
+    slow = df.reference.Likelihood(frequency, frequency, df.reference.polynomial_design(frequency))
+
+    def from_the_prior() -> np.ndarray:
+        covariance = slow.gp_covariance(random.exponential(), 75 / random.gamma(5))
+        return random.multivariate_normal(np.zeros(123), covariance, check_valid="ignore")
+
+    def row(name: str, draw: Callable[[], np.ndarray], kernel: str, count: int) -> tuple[str, ...]:
+        rates, sampler = [], df.NUTS(chains=2, draws=300, warmup=150)
+        for seed in range(count):
+            truth, noise = draw(), spectrum_of(depth=0, seed=seed).temperature
+            result = df.fit(
+                df.Spectrum(frequency, noise + truth),
+                df.GaussianProcess(kernel=kernel),
+                sampler=sampler,
+                seed=seed,
+            )
+            low, high = np.percentile(result.signals(), [2.5, 97.5], axis=0)
+            rates.append(np.mean((low <= result.project(truth)) & (result.project(truth) <= high)))
+        return (
+            name,
+            kernel,
+            str(count),
+            f"{100 * np.mean(rates):.1f} ± {100 * stats.sem(rates):.1f}%",
         )
-        (low, high), truth = (
-            np.percentile(result.signals(), [2.5, 97.5], axis=0),
-            result.project(df.datasets.mock_signal()),
-        )
-        rates.append(np.mean((low <= truth) & (truth <= high)))
-    print(
-        f"\nThe 95% band holds the truth at {np.mean(rates):.1%} ± {stats.sem(rates):.1%} of "
-        f"channels over {mocks} mocks."
+
+    cases = [
+        ("drawn from the prior", from_the_prior, "squared-exponential", mocks),
+        ("the paper's trough", df.datasets.mock_signal, "squared-exponential", mocks),
+        ("the paper's trough", df.datasets.mock_signal, "matern52", mocks // 10),
+    ]
+    print_table(
+        ("truth", "kernel", "mocks", "channels inside the 95% band"), (row(*case) for case in cases)
     )
 
 

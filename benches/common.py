@@ -14,7 +14,7 @@ import dawnfit as df
 
 def spectrum_of(channels: int = 123, *, depth: float = 0.5, seed: int = 0) -> df.Spectrum:
     """The paper's mock on any number of channels, with 25 mK of noise in each."""
-    frequency = np.linspace(51.184082, 98.840332, channels)
+    frequency = np.linspace(*df.datasets.mock().frequency[[0, -1]], channels)
     foreground = [1570, 620, -1000, 700, -175] @ df.reference.polynomial_design(frequency)
     noise = np.random.default_rng(seed).normal(0, 0.025, channels)
     return df.Spectrum(

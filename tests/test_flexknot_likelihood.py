@@ -93,8 +93,11 @@ def test_long_spectra_and_many_terms(instruction_set, channels, terms):
     points = model.prior_transform(np.random.default_rng(1).uniform(size=(6, 15)))
     points[0, 3] = points[0, 2] + 1e-3
     for theta in points:
-        expected = slow.of_signal(reference.flexknot(x, theta[:7], theta[7:14]), theta[14])
-        assert model.log_likelihood(theta) == pytest.approx(expected, rel=1e-9)
+        curve, sigma = reference.flexknot(x, theta[:7], theta[7:14]), theta[14]
+        tolerance = 1e-6 + 1e-12 * (curve @ curve) / sigma**2
+        assert model.log_likelihood(theta) == pytest.approx(
+            slow.of_signal(curve, sigma), abs=tolerance
+        )
 
 
 def test_a_pinned_curve_has_one_more_knot(mock):

@@ -123,16 +123,23 @@ def test_orthogonal_draws_are_orthogonal(mock_fits):
     assert np.all(np.linalg.norm(curves @ basis.T, axis=1) <= 1e-8 * np.linalg.norm(curves, axis=1))
 
 
-def test_the_band_covers_the_projected_truth():
-    rates = []
-    for seed in range(24):
+def test_the_band_covers_a_truth_drawn_from_the_prior():
+    rates, random = [], np.random.default_rng(0)
+    slow = likelihood_of(spectrum_with())
+    for seed in range(40):
+        covariance = slow.gp_covariance(random.exponential(), 75 / random.gamma(5))
+        truth = random.multivariate_normal(
+            np.zeros(len(FREQUENCY)), covariance, check_valid="ignore"
+        )
         sampler = df.NUTS(chains=2, draws=300, warmup=150)
-        result = quiet_fit(df.datasets.mock(seed), df.GaussianProcess(), sampler=sampler, seed=seed)
+        result = quiet_fit(
+            spectrum_with(truth, seed=seed), df.GaussianProcess(), sampler=sampler, seed=seed
+        )
         low, high = np.percentile(result.signals(), [2.5, 97.5], axis=0)
-        truth = result.project(df.datasets.mock_signal())
-        rates.append(np.mean((low <= truth) & (truth <= high)))
-    # The trough is sharper than a draw of the process, so "about 95%" is given 3 points of slack.
-    assert np.mean(rates) == pytest.approx(0.95, abs=0.03 + 3 * stats.sem(rates))
+        projected = result.project(truth)
+        rates.append(np.mean((low <= projected) & (projected <= high)))
+    assert stats.sem(rates) < 0.035
+    assert np.mean(rates) == pytest.approx(0.95, abs=3.5 * max(stats.sem(rates), 0.01))
 
 
 @pytest.mark.parametrize("kernel", KERNELS[::2])

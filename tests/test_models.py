@@ -13,7 +13,7 @@ from helpers import FREQUENCY, assert_recovered, likelihood_of, quiet_fit, sky, 
 X = FREQUENCY / 75
 TROUGH = {"depth": 0.6, "centre": 77.0, "width": 12.0}
 SIGNAL = reference.gaussian(FREQUENCY, **TROUGH)
-QUICK = df.Nested(live_points=120, repeats=2)
+QUICK = df.Nested(live_points=120, repeats=4)
 WAVY = np.array([X**-2.5, X**-1.5, np.sin(FREQUENCY)])
 
 LINEAR = {

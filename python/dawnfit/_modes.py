@@ -11,12 +11,13 @@ from ._errors import InputError
 from ._result import Result
 from ._types import Floats, Ints
 
-_MOST_POINTS, _COMPONENTS, _NEIGHBOURS = 3000, 3, 20
-#: The smoothing length, in standard deviations of the curves about their mean.
-_BANDWIDTH = 0.3
+_MOST_POINTS, _COMPONENTS, _NEIGHBOURS = 3000, 4, 20
+#: The smoothing length, in standard deviations of each principal component.
+_BANDWIDTH = 0.4
 #: Two peaks are one family unless the density between them falls below this part of the lower.
-_SADDLE = 0.6
-_SMALLEST_WEIGHT = 0.02
+_SADDLE = 0.5
+#: The least share of the curves that makes a family, and of the variance that makes a component.
+_SMALLEST_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ def find_modes(result: Result) -> list[Mode]:
     """The families of mean-subtracted curves, the most probable first.
 
     A family is a peak of the posterior's density in the curves' leading principal components.
-    Peaks without a clear valley between them, or with under 2% of the curves, are merged.
+    Peaks without a clear valley between them, or with under 1% of the curves, are merged.
     """
     # A few hundred channels show a curve's shape as well as all of them.
     curves = result._curves[:, :: 1 + len(result.frequency) // 256]
@@ -63,14 +64,18 @@ def find_modes(result: Result) -> list[Mode]:
     variances, axes = np.linalg.eigh(curves.T @ curves / len(curves))
     if variances.sum() <= 1e-24:
         return _weighed(result, np.zeros(len(curves), np.int64), 1)
-    points = curves @ axes[:, -_COMPONENTS:] / (_BANDWIDTH * np.sqrt(variances.sum()))
+    # Each component gets the same spread: a broad tilt would hide the finer ones that part modes.
+    leading = np.flatnonzero(variances >= min(_SMALLEST_SHARE * variances.sum(), variances[-1]))[
+        -_COMPONENTS:
+    ]
+    points = curves @ axes[:, leading] / (_BANDWIDTH * np.sqrt(variances[leading]))
 
     from scipy.spatial import KDTree
 
     tree = KDTree(points[:_MOST_POINTS])
     families = _climb(points, tree.query(tree.data, min(_NEIGHBOURS, tree.n))[1])
     sizes = np.bincount(families)
-    large = np.flatnonzero(sizes[families] >= min(_SMALLEST_WEIGHT * tree.n, sizes.max()))
+    large = np.flatnonzero(sizes[families] >= min(_SMALLEST_SHARE * tree.n, sizes.max()))
     nearest = large[KDTree(points[large]).query(points)[1]]
     kept, labels = np.unique(families[nearest], return_inverse=True)
     return sorted(_weighed(result, labels, len(kept)), key=lambda mode: -mode.weight)

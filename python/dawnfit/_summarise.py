@@ -78,7 +78,7 @@ def _best_fit(problem: Problem, posterior: Posterior) -> tuple[dict[str, float],
         bounds = np.array([prior._support() for prior in problem.priors.values()]).T
         scale = np.maximum(draws.std(axis=0), 1e-12)
         fits = [
-            least_squares(residuals, start, bounds=bounds, x_scale=scale, ftol=1e-12, gtol=None)
+            least_squares(residuals, start, bounds=bounds, x_scale=scale, ftol=1e-12, gtol=1e-14)
             for start in starts[:_BEST_FIT_STARTS]
         ]
         best = min(fits, key=lambda fit: fit.cost).x

@@ -12,7 +12,7 @@ from .._report.findings import evidence_text, parameter_text, sampling_text
 from .._result import Result
 
 #: Seconds between lines of progress in a log.
-_LOG_INTERVAL = 2.0
+_LOG_INTERVAL = 5.0
 
 
 def say(text: str = "") -> None:

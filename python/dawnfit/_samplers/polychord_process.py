@@ -76,7 +76,9 @@ def _run(task: PolyChordTask) -> Output:
     dead = np.loadtxt("run_dead-birth.txt", ndmin=2)
     dead = dead[dead[:, -2] > dead[:, -1]]
     # PolyChord drops excluded prior draws and renormalises. Putting as many back undoes that.
-    discarded = int(re.findall(r"ndiscarded\s*=\s*(\d+)", Path("run.prior_info").read_text())[-1])
+    # Its "ndiscarded" counts every draw, the kept ones too.
+    counts = dict(re.findall(r"(\w+)\s*=\s*(\d+)", Path("run.prior_info").read_text()))
+    discarded = int(counts["ndiscarded"]) - int(counts["nprior"])
     contours = np.tile([_core.EXCLUDED, _core.PRIOR_CONTOUR], (discarded, 1))
     restored = np.hstack([_prior_draws(task, discarded, excluded=True), contours])
     dead = np.vstack([restored, dead[np.argsort(dead[:, -2], kind="stable")]])

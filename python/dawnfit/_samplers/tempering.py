@@ -104,11 +104,13 @@ class Tempering(Sampler):
         self, problem: Problem, runner: Runner, seed: int
     ) -> tuple[list[Output], int, str]:
         """Lengthens all replicas together. The stage is noted, so that a resumed run rejoins it."""
-        sweeps, elapsed, label = self.sweeps or _FIRST_SWEEPS, 0.0, "warming up"
+        sweeps, elapsed, previous, label = self.sweeps or _FIRST_SWEEPS, 0.0, 0.0, "warming up"
         if (noted := runner.store.get("stage")) and noted.output:
-            sweeps, elapsed = noted.goal, float(noted.output["elapsed"])
+            sweeps, elapsed, previous = noted.goal, noted.output["elapsed"], noted.output["logZ"]
         while True:
-            runner.store.put("stage", Checkpoint(None, {"elapsed": elapsed}, sweeps))
+            runner.store.put(
+                "stage", Checkpoint(None, {"elapsed": elapsed, "logZ": previous}, sweeps)
+            )
             began = time.monotonic()
             tasks = [
                 ReplicaTask(f"replica-{r}", problem, sweeps, seed) for r in range(self.replicas)
@@ -118,17 +120,27 @@ class Tempering(Sampler):
             if self.sweeps:
                 return outputs, sweeps, "sweeps"
             evidence = _evidence(problem, outputs)
-            shortfall = max(self._shortfall(evidence, outputs), _FEWEST_SWEEPS / sweeps)
+            # Replicas that are still warming up drift together, which their scatter cannot show.
+            drift, previous = abs(evidence.logZ - previous), evidence.logZ
+            shortfall = max(
+                self._shortfall(evidence, outputs),
+                _FEWEST_SWEEPS / sweeps,
+                drift / (2 * self.precision),
+            )
             if shortfall <= 1:
                 return outputs, sweeps, "precision"
-            growth = 4.0 if sweeps < _FEWEST_SWEEPS / 2 else min(max(shortfall, 1.25), 2.0)
+            growth = (
+                4.0
+                if sweeps < _FEWEST_SWEEPS / 2
+                else min(max(shortfall, 1.25), 2.0 if sweeps < _FEWEST_SWEEPS else 1.5)
+            )
             if self.time_limit is not None:
                 affordable = 0.97 * self.time_limit / max(elapsed, 1e-3)
                 if affordable < 1.1:
                     return outputs, sweeps, "time limit"
                 growth = min(growth, affordable)
             sweeps = int(sweeps * growth)
-            label = f"ln Z = {evidence.logZ:.2f} ± {evidence.logZ_error:.2f}"
+            label = f"{sweeps} sweeps; so far ln Z ≈ {evidence.logZ:.1f}"
 
     def _shortfall(self, evidence: Evidence, outputs: list[Output]) -> float:
         """How many times longer the run would have to be."""

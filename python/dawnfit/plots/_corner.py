@@ -58,10 +58,10 @@ def corner(
         for row, column in ((i, j) for i in range(len(names)) for j in range(i + 1)):
             ax = figure.add_subplot(grid[row, column])
             if row == column:
-                kde_plot_1d(ax, draws[:, row], color=BLUE, nplot_1d=100)
+                kde_plot_1d(ax, draws[:, row], color=BLUE, ngrid_kde=100)
                 ax.set(ylim=(0, 1.1), yticks=[])
             else:
-                kde_contour_plot_2d(ax, draws[:, column], draws[:, row], color=BLUE, nplot_2d=900)
+                kde_contour_plot_2d(ax, draws[:, column], draws[:, row], color=BLUE, ngrid_kde=900)
                 ax.set(ylim=limits[row], ylabel=parameter_label(result, names[row]))
                 ax.yaxis.set_major_locator(MaxNLocator(3))
                 if names[row] in truth:

@@ -85,7 +85,7 @@ def scatter() -> None:
     print_table(
         header,
         [
-            *rows("Tempering", df.FlexKnot(), df.Tempering()),
+            *rows("Tempering", df.FlexKnot(), df.Tempering(time_limit=None)),
             *rows("Nested", df.FlexKnot([6, 8]), df.Nested()),
         ],
     )

@@ -7,8 +7,8 @@ from .._problem import Problem
 from .._tasks import Checkpoint, Runner, Task
 from .nested_runs import NestedSampler
 
-_LIVE_POINTS = 400
-_SLICES_PER_DIMENSION = 4
+_LIVE_POINTS = 250
+_SLICES_PER_DIMENSION = 3
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Nested(NestedSampler):
 
     Args:
         repeats: Independent runs for each number of knots. Their scatter enters the error.
-        live_points: For each run; by default 400.
-        slices: Slice moves for each new point; by default 4 for each dimension.
+        live_points: For each run; by default 250.
+        slices: Slice moves for each new point; by default 3 for each dimension.
     """
 
     def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> Task:

@@ -155,9 +155,14 @@ class Tempering(Sampler):
         longer = "sweeps (--sweeps)" if self.sweeps else "time_limit (--time-limit)"
         faults = []
         if stopped_by == "time limit":
+            errors = {
+                n: k.logZ_error for n, k in evidence.by_knots.items() if k.probability >= _PROBABLE
+            }
+            worst = max(errors, key=lambda knots: errors[knots], default=0)
+            each = f", and ±{errors[worst]:.2f} at {worst} knots" if errors else ""
             faults.append(
-                f"The time limit of {self.time_limit:g} s came before the run had converged to "
-                f"±{self.precision:g}; ln Z is known to ±{evidence.logZ_error:.2f}. Raise {longer}."
+                f"The time limit of {self.time_limit:g} s came before the run had converged. The "
+                f"error on ln Z is ±{evidence.logZ_error:.2f} in total{each}. Raise {longer}."
             )
         if np.ptp(totals) > max(2.0, 4 * self.precision * np.sqrt(self.replicas)):
             faults.append(

@@ -18,48 +18,56 @@ pub struct Numbers {
     pub shape: Vec<usize>,
 }
 
+/// `object` as a contiguous float64 array, converted only if it is not one already.
+fn as_floats<'py>(object: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+    static AS_FLOATS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    match object.cast::<PyArrayDyn<f64>>() {
+        Ok(array) if array.is_c_contiguous() && array.is_aligned() => Ok(array.clone()),
+        _ => Ok(AS_FLOATS
+            .import(object.py(), "dawnfit._checks", "as_floats")?
+            .call1((object,))?
+            .cast_into()?),
+    }
+}
+
 impl<'py> FromPyObject<'_, 'py> for Numbers {
     type Error = PyErr;
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        static AS_FLOATS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        let ready =
-            object.cast::<PyArrayDyn<f64>>().ok().filter(|a| a.is_c_contiguous() && a.is_aligned());
-        let array = match ready {
-            Some(array) => array.to_owned(),
-            None => AS_FLOATS
-                .import(object.py(), "dawnfit._checks", "as_floats")?
-                .call1((object,))?
-                .cast_into()?,
-        };
+        let array = as_floats(&object)?;
         Ok(Self { values: array.to_vec()?, shape: array.shape().to_vec() })
     }
 }
 
-impl Numbers {
-    /// Checks for a shape of (`width`,) or (m, `width`) and no NaN, and returns the count of rows.
-    pub fn count_rows(&self, width: usize) -> PyResult<usize> {
-        let rows = match self.shape[..] {
-            [length] if length == width => 1,
-            [rows, length] if length == width => rows,
-            _ => {
-                let shape: Vec<String> = self.shape.iter().map(usize::to_string).collect();
-                let comma = if shape.len() == 1 { "," } else { "" };
-                return Err(InputError::new_err(format!(
-                    "expected shape ({width},) or (m, {width}), got ({}{comma}); see parameter_names",
-                    shape.join(", ")
-                )));
-            }
-        };
-        if self.values.iter().fold(false, |found, value| found | value.is_nan()) {
-            let index = self.values.iter().position(|value| value.is_nan()).unwrap_or(0);
+/// Checks for a shape of (`width`,) or (m, `width`) and no NaN, and returns the count of rows.
+fn count_rows(values: &[f64], shape: &[usize], width: usize) -> PyResult<usize> {
+    let rows = match *shape {
+        [length] if length == width => 1,
+        [rows, length] if length == width => rows,
+        _ => {
+            let lengths: Vec<String> = shape.iter().map(usize::to_string).collect();
+            let comma = if shape.len() == 1 { "," } else { "" };
             return Err(InputError::new_err(format!(
-                "entry {} of point {} is NaN; pass numbers only",
-                index % width,
-                index / width
+                "expected shape ({width},) or (m, {width}), got ({}{comma}); see parameter_names",
+                lengths.join(", ")
             )));
         }
-        Ok(rows)
+    };
+    // The first pass has no early exit, so that it vectorises.
+    if values.iter().fold(false, |found, value| found | value.is_nan()) {
+        let index = values.iter().position(|value| value.is_nan()).unwrap_or(0);
+        return Err(InputError::new_err(format!(
+            "entry {} of point {} is NaN; pass numbers only",
+            index % width,
+            index / width
+        )));
+    }
+    Ok(rows)
+}
+
+impl Numbers {
+    pub fn count_rows(&self, width: usize) -> PyResult<usize> {
+        count_rows(&self.values, &self.shape, width)
     }
 
     pub fn into_array(self, py: Python<'_>) -> PyResult<Bound<'_, PyArrayDyn<f64>>> {
@@ -127,12 +135,13 @@ pub fn map_rows<'py>(
     sharing: Sharing,
     work: impl Fn(&[f64], &mut [f64]) -> dawnfit_core::Result<()> + Sync,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let (py, points) = (theta.py(), theta.extract::<Numbers>()?);
-    let mut out = vec![0.0; points.count_rows(width)?];
+    let (py, points) = (theta.py(), as_floats(theta)?.try_readonly()?);
+    let values = points.as_slice()?;
+    let mut out = vec![0.0; count_rows(values, points.shape(), width)?];
     let (mut done, mut portion) = (0, 4 * sharing.threads * sharing.smallest_share);
     while done < out.len() {
         let (end, began) = (out.len().min(done + portion), Instant::now());
-        let (rows, out) = (&points.values[done * width..end * width], &mut out[done..end]);
+        let (rows, out) = (&values[done * width..end * width], &mut out[done..end]);
         py.detach(|| {
             in_threads((rows, width), out, (sharing.threads, sharing.smallest_share), &work)
         })
@@ -143,7 +152,7 @@ pub fn map_rows<'py>(
         }
         done = end;
     }
-    if points.shape.len() == 1 {
+    if points.ndim() == 1 {
         Ok(out[0].into_pyobject(py)?.into_any())
     } else {
         Ok(PyArray1::from_vec(py, out).into_any())

@@ -22,10 +22,13 @@ use crate::sketch::Sketch;
 use crate::spline;
 use crate::{Error, Result};
 
+const GROUP: usize = 8;
+
 /// Working room that is reused between calls, so that none allocates.
 #[derive(Default)]
 pub struct Scratch {
     knots: Curve,
+    group: [Curve; GROUP],
     curve: Vec<f64>,
     spare: Vec<f64>,
 }
@@ -176,6 +179,10 @@ impl Model {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let width = rows.len() / out.len().max(1);
+        if let (Some(moments), Quantity::Likelihood) = (&self.moments, quantity) {
+            self.likelihoods_from_moments(moments, rows, out, scratch);
+            return Ok(());
+        }
         for (index, value) in out.iter_mut().enumerate() {
             *value = self.evaluate(quantity, &rows[index * width..(index + 1) * width], scratch)?;
         }
@@ -330,6 +337,28 @@ impl Model {
                 moments.chi_squared(simd, &scratch.knots.pieces).abs()
             } else {
                 f64::INFINITY
+            }
+        }
+    }
+
+    vectorised! {
+        /// Takes a few rows through each stage together, so that the processor overlaps them.
+        fn likelihoods_from_moments via run_narrow(
+            &model, simd, moments: &'a Moments, rows: &'a [f64], out: &'a mut [f64], scratch: &'a mut Scratch
+        ) -> () {
+            let Some(flexknot) = &model.flexknot else { return };
+            let width = (rows.len() / out.len().max(1)).max(1);
+            for (rows, out) in rows.chunks(GROUP * width).zip(out.chunks_mut(GROUP)) {
+                let mut valid = [false; GROUP];
+                for ((theta, curve), valid) in rows.chunks_exact(width).zip(&mut scratch.group).zip(&mut valid) {
+                    *valid = flexknot.build(model.noise.split(theta).0, &model.channels, curve);
+                }
+                for ((value, curve), valid) in out.iter_mut().zip(&scratch.group).zip(valid) {
+                    *value = if valid { moments.chi_squared(simd, &curve.pieces).abs() } else { f64::INFINITY };
+                }
+                for (theta, value) in rows.chunks_exact(width).zip(out) {
+                    *value = model.noise.log_likelihood(*value, model.noise.split(theta).1);
+                }
             }
         }
     }

@@ -38,7 +38,9 @@ def test_fit_prints_evidences_and_writes_a_report(dawnfit, tmp_path):
 def test_the_default_folder_never_replaces_other_work(dawnfit, tmp_path):
     for seed in (0, 1, 0):
         dawnfit("fit", "mock", *NULL, "--seed", seed)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["dawnfit-mock", "dawnfit-mock-2"]
+    dawnfit("fit", "mock", *NULL, "--seed", 1, "--overwrite")
+    seeds = {path.name: df.load(path)["none"].settings["seed"] for path in tmp_path.iterdir()}
+    assert seeds == {"dawnfit-mock": 0, "dawnfit-mock-2": 1}
 
 
 def settings_of(spectrum, line):
@@ -141,7 +143,12 @@ def test_one_bad_spectrum_does_not_stop_a_batch(dawnfit, tmp_path):
     assert float(rows[2]["logZ"]) == df.load(tmp_path / "out" / "day-2")["none"].logZ
     shutil.copy(tmp_path / "a" / "day.csv", tmp_path / "bad.csv")
     dawnfit(*command)
+    dawnfit(*command, "mock")
     assert "another analysis" in dawnfit(*command, "--seed", "1", status=2).stderr
+    assert "name one" in dawnfit("report", "out", status=2).stderr
+    dawnfit("fit", "mock", *NULL, "--out", "out", "--overwrite")
+    left = {path.name for path in (tmp_path / "out").iterdir()}
+    assert left == {".dawnfit", "chains", "fits", "spectrum.npz", "summary.json"}
 
 
 def test_compare(dawnfit, mock_folder, mock_fits):

@@ -176,7 +176,7 @@ def test_finished_tasks_are_not_run_again(mock, tmp_path):
 
             return super().submit(run)
 
-    options = {"sampler": df.Nested(live_points=50), "out": tmp_path}
+    options = {"sampler": df.Nested(live_points=50), "out": tmp_path, "overwrite": True}
     with Counting(2) as first, pytest.raises(KeyboardInterrupt):
         df.fit(mock, df.Gaussian(), executor=first, **options)
     with Counting(9) as second:

@@ -7,7 +7,7 @@ from scipy import special, stats
 import dawnfit as df
 from dawnfit import _core, reference
 from dawnfit._problem import Problem
-from dawnfit._samplers.tempering import ReplicaTask
+from dawnfit._samplers.replica import ReplicaTask
 from helpers import FREQUENCY, quiet_fit, spectrum_with
 
 

@@ -184,3 +184,23 @@ def test_names_stay_inside_the_folder(tmp_path, mock):
     df.fit_all(mock, signals, out=tmp_path / "a" / "b")
     assert all(path.is_relative_to(tmp_path / "a" / "b") for path in contents(tmp_path))
     assert len(df.load(tmp_path / "a" / "b")) == len(list(tmp_path.glob("a/b/fits/*"))) == 5
+
+
+@pytest.mark.parametrize(
+    "change", [{"logZ": None}, {"logZ": float("nan")}, {"diagnostics": {}}, {"settings": {}}]
+)
+def test_a_damaged_entry_is_named(saved, change):
+    summary = json.loads((saved / "summary.json").read_text())
+    summary["fits"]["none"] |= change
+    (saved / "summary.json").write_text(json.dumps(summary))
+    with pytest.raises(df.InputError, match="damaged"):
+        df.load(saved)
+
+
+def test_overwriting_removes_nothing_outside_the_folder(saved, mock):
+    mine = saved.parent / "mine.txt"
+    mine.write_text("mine")
+    claimed = {"analysis": {}, "files": ["../mine.txt", str(mine), "..", "fits/../../mine.txt"]}
+    (saved / ".dawnfit" / "purpose.json").write_text(json.dumps(claimed))
+    df.fit(mock, df.NoSignal(), out=saved, overwrite=True)
+    assert mine.read_text() == "mine"

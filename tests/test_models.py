@@ -366,3 +366,42 @@ def test_a_users_exception_arrives_intact(mock, sampler):
 def test_bad_input_is_named(mock, make, message):
     with pytest.raises(df.InputError, match=message):
         make(mock)
+
+
+def test_an_array_with_two_readings_needs_its_order():
+    backwards = df.Spectrum(FREQUENCY[::-1], (sky() + ERRORS)[::-1], error=ERRORS[::-1])
+
+    def value(*given, **options):
+        return df.Model(
+            backwards, df.NoSignal(), noise=noise.errors(*given, **options)
+        ).log_likelihood([])
+
+    with pytest.raises(df.InputError, match='order="input"'):
+        value(ERRORS)
+    assert value(ERRORS, order="ascending") == value(ERRORS[::-1], order="input") == value()
+
+
+def test_too_small_a_fixed_noise_level_is_reported(mock):
+    with pytest.warns(df.FitWarning, match="exceed the fixed noise level"):
+        df.fit(mock, df.Gaussian(), noise=noise.white(sigma=0.005))
+
+
+@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=2048, replicas=4)])
+@pytest.mark.parametrize("bound", [-2.50001, -2.5001, -2.6])
+def test_a_prior_that_excludes_the_best_foreground(sampler, bound, tmp_path):
+    spectrum = spectrum_with(foreground=reference.log_polynomial(FREQUENCY, np.array([7.4, -2.5])))
+    foreground = foregrounds.log_polynomial(2, priors={"b_1": (-3, bound)})
+    result = quiet_fit(
+        spectrum, df.NoSignal(), foreground=foreground, sampler=sampler, out=tmp_path
+    )
+    assert any("b_1 presses" in warning for warning in result.warnings)
+    axes = [
+        np.linspace(entry["mean"] - 9 * entry["sd"], min(entry["mean"] + 9 * entry["sd"], top), 61)
+        for entry, top in zip(result.parameters.values(), [np.inf, bound, np.inf], strict=True)
+    ]
+    midpoints = np.meshgrid(*((axis[1:] + axis[:-1]) / 2 for axis in axes))
+    terms = df.Model(spectrum, df.NoSignal(), foreground=foreground).log_posterior(
+        np.stack(midpoints, axis=-1).reshape(-1, 3)
+    )
+    expected = special.logsumexp(terms) + sum(np.log(axis[1] - axis[0]) for axis in axes)
+    assert result.logZ == pytest.approx(expected, abs=0.05 + 4 * result.logZ_error)

@@ -20,6 +20,7 @@ from ._result import Result
 from ._samplers import NUTS, Nested, Sampler, Tempering
 from ._signals import GaussianProcess, Signal
 from ._spectrum import Spectrum
+from ._storage.claim import purpose_of
 from ._storage.files import distinct
 from ._storage.folder import ResultFolder, open_folder
 from ._summarise import as_saved, summarise
@@ -128,6 +129,12 @@ class Analysis:
                 out, self.purpose, self.spectrum, self._truth, overwrite=overwrite
             ) as folder:
                 yield folder
+
+    def subfolder(
+        self, out: Path, *, overwrite: bool
+    ) -> contextlib.AbstractContextManager[ResultFolder | None]:
+        """A folder inside a larger job's, whose own claim has already cleared what it should."""
+        return self.folder(out, overwrite=overwrite and purpose_of(out) != self.purpose)
 
     def run(
         self, pool: Workers, folder: ResultFolder | None, watcher: Watcher | None = None

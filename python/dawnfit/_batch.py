@@ -11,11 +11,10 @@ from ._analysis import Analysis, Plan, Workers
 from ._errors import FolderError, InputError
 from ._result import Result
 from ._spectrum import Spectrum
-from ._storage.claim import claimed
+from ._storage.claim import OccupiedError, claimed, files_of, purpose_of
 from ._storage.files import distinct, file_stem, write_text
+from ._storage.layout import TABLE
 from ._types import Json
-
-TABLE = "table.csv"
 
 
 @dataclass(frozen=True)
@@ -30,15 +29,11 @@ class Outcome:
 class Batch:
     spectra: Sequence[tuple[str, Spectrum | InputError]]
     plan: Plan
-    #: What, beside the spectra's labels, tells this batch from another.
-    settings: Json
+    #: The options that the results depend on. Each spectrum's own folder guards its data.
+    purpose: Json
     overwrite: bool
     #: Called with each spectrum's results and folder while that is still locked.
     afterwards: Callable[[dict[str, Result], Path], object] | None = None
-
-    @property
-    def purpose(self) -> Json:
-        return {"spectra": [label for label, _ in self.spectra], **self.settings}
 
     def run(
         self, pool: Workers, out: Path, at_once: int, announce: Callable[[Outcome], None]
@@ -47,9 +42,18 @@ class Batch:
         labels = distinct([label for label, _ in self.spectra])
         # A failure stops one spectrum's tasks alone, so each has a flag of its own.
         pools = [Workers(pool.executor) for _ in labels]
-        outcomes = []
+        outcomes, folders = [], [file_stem(label) for label in labels]
+        # A batch may be corrected or extended, but one with no spectrum in common is another.
+        if (
+            not self.overwrite
+            and purpose_of(out) == self.purpose
+            and not set(folders) & set(files_of(out))
+        ):
+            raise OccupiedError(
+                f"{out} holds a batch of other spectra; choose another folder, or pass --overwrite"
+            )
         with (
-            claimed(out, self.purpose, overwrite=self.overwrite, clear=lambda: None),
+            claimed(out, self.purpose, [TABLE, *folders], overwrite=self.overwrite),
             ThreadPoolExecutor(at_once) as coordinators,
         ):
             futures = [
@@ -76,7 +80,7 @@ class Batch:
             if isinstance(spectrum, InputError):
                 raise spectrum
             analysis = Analysis(spectrum, self.plan)
-            with analysis.folder(path, overwrite=self.overwrite) as folder:
+            with analysis.subfolder(path, overwrite=self.overwrite) as folder:
                 results = analysis.run(pool, folder)
                 if self.afterwards:
                     self.afterwards(results, path)

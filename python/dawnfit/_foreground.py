@@ -34,13 +34,14 @@ class Linear(Foreground):
 
     _rows: Floats | Callable[[Floats], Floats]
     _prior_scale: float
+    _order: str | None = None
 
     def _design(self, spectrum: Spectrum) -> Floats:
         if not callable(self._rows):
             rows = self._rows
             if rows.shape[0] > rows.shape[1]:  # There are always fewer terms than channels.
                 rows = rows.T
-            return on_usable_channels("the design matrix", rows, spectrum, (1,))
+            return on_usable_channels("the design matrix", rows, spectrum, (1,), self._order)
         with np.errstate(all="ignore"):
             rows = self._rows(spectrum.frequency)
         if not np.isfinite(rows).all():

@@ -1,26 +1,44 @@
 """Matches a user's per-channel arrays to the channels that a spectrum kept."""
 
+import numpy as np
+
+from . import _checks
 from ._errors import InputError
 from ._spectrum import Spectrum
 from ._types import Floats
 
 
+def checked_order(order: str | None) -> str | None:
+    return None if order is None else _checks.one_of("order", order, ("input", "ascending"))
+
+
 def on_usable_channels(
-    what: str, values: Floats, spectrum: Spectrum, axes: tuple[int, ...]
+    what: str, values: Floats, spectrum: Spectrum, axes: tuple[int, ...], order: str | None
 ) -> Floats:
     """`values` for the usable channels, ascending.
 
-    An array as long as the input follows the input's rows; otherwise it must match the usable ones.
+    Its length tells whether it follows the input's rows or the usable channels. Where that leaves
+    two readings, `order` must settle it.
     """
-    lengths = {values.shape[axis] for axis in axes}
-    if lengths == {spectrum.input_channels} and "repeated frequency" not in spectrum.dropped:
+    lengths, usable, given = (
+        {values.shape[axis] for axis in axes},
+        len(spectrum),
+        spectrum.input_channels,
+    )
+    as_input = lengths == {given} and "repeated frequency" not in spectrum.dropped
+    if as_input and given == usable and np.any(np.diff(spectrum.kept) < 0):
+        if order is None:
+            raise InputError(
+                f"the spectrum was given out of order and has been sorted, so {what} could follow "
+                'either; pass order="input" for the rows as given, or order="ascending"'
+            )
+        as_input = order == "input"
+    if as_input:
         for axis in axes:
             values = values.take(spectrum.kept, axis=axis)
-    elif lengths != {len(spectrum)}:
-        given = spectrum.input_channels
-        either = f" (or the {given} rows as given)" if given != len(spectrum) else ""
+    elif lengths != {usable}:
+        either = f" (or the {given} rows as given)" if given != usable else ""
         raise InputError(
-            f"{what} must match the {len(spectrum)} usable channels{either}, "
-            f"but has shape {values.shape}"
+            f"{what} must match the {usable} usable channels{either}, but has shape {values.shape}"
         )
     return values

@@ -16,7 +16,11 @@ def prior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
     found = [_pressing(name, prior, posterior.samples[name]) for name, prior in priors.items()]
     if problem.flexknot:
         found += [_too_few_knots(posterior), _too_tall(problem, posterior)]
-    return [warning for warning in [*found, _unused_noise_columns(problem)] if warning]
+    return [
+        warning
+        for warning in [*found, _misfit(problem, posterior), _unused_noise_columns(problem)]
+        if warning
+    ]
 
 
 def _pressing(name: str, prior: Prior, draws: Floats) -> str | None:
@@ -85,6 +89,19 @@ def _too_tall(problem: Problem, posterior: Posterior) -> str | None:
 
 def _temperatures(problem: Problem) -> set[str]:
     return {f"T_{knot}" for knot in range(1, problem.knot_counts[-1] + 1)}
+
+
+def _misfit(problem: Problem, posterior: Posterior) -> str | None:
+    frame = problem.display_frame
+    freedom = max(1, len(frame.data) - len(frame.design))
+    residual = frame.projection.residuals(posterior.curves.mean(axis=0))
+    ratio = residual @ residual / (frame.sigma**2 * freedom)
+    if frame.sigma_is_fixed and ratio > 1 + 5 * np.sqrt(2 / freedom):
+        return (
+            f"The residuals exceed the fixed noise level: χ² is {ratio:.3g} a degree of freedom. "
+            "Either the model does not fit, or the noise is understated and should be left free."
+        )
+    return None
 
 
 def _unused_noise_columns(problem: Problem) -> str | None:

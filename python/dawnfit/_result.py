@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._errors import InputError
 from ._frame import Frame
-from ._samplers.base import KnotEvidence
+from ._samplers.evidence import KnotEvidence
 from ._spectrum import Spectrum
 from ._types import Floats, Ints, Json
 

@@ -14,6 +14,7 @@ from . import _checks
 from ._custom import CurveFunction, checked_priors
 from ._errors import InputError
 from ._foreground import Foreground, Linear, LogLinearTerms, NonLinear
+from ._per_channel import checked_order
 from ._types import Floats
 from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
 
@@ -72,11 +73,14 @@ def legendre(
     return _linear("legendre", _legendre, terms, prior_scale, pivot=pivot, index=index)
 
 
-def design(matrix: ArrayLike, *, prior_scale: float = 1e6) -> Foreground:
-    """Your own terms, as a matrix of shape (terms, channels) or its transpose."""
+def design(matrix: ArrayLike, *, prior_scale: float = 1e6, order: str | None = None) -> Foreground:
+    """Your own terms, as a matrix of shape (terms, channels) or its transpose.
+
+    `order` is as in `dawnfit.noise`.
+    """
     rows = np.atleast_2d(_checks.finite_array("the design matrix", matrix, (1, 2)))
     scale = _checks.positive("prior_scale", prior_scale)
-    return Linear("design", {"terms": min(rows.shape)}, rows, scale)
+    return Linear("design", {"terms": min(rows.shape)}, rows, scale, checked_order(order))
 
 
 def none() -> Foreground:

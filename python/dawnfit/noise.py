@@ -2,6 +2,9 @@
 
 In each, `sigma_noise` is the noise of a typical channel in K (the geometric mean). Where it is free
 its prior is half-normal with scale `prior_scale`. Evidences are therefore comparable between them.
+
+An array may follow the rows of the input or the usable channels. If the input was out of order and
+both have one length, `order` says which: "input" or "ascending".
 """
 
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _custom
 from ._errors import InputError
-from ._per_channel import on_usable_channels
+from ._per_channel import checked_order, on_usable_channels
 from ._spectrum import Spectrum
 from ._types import Floats, Json
 from ._units import to_kelvin
@@ -29,15 +32,21 @@ class Noise:
     _values: Floats | None
     _free: bool
     _prior_scale: float
+    _order: str | None = None
 
     def __post_init__(self) -> None:
         _checks.positive("prior_scale", self._prior_scale)
+        checked_order(self._order)
 
     def __repr__(self) -> str:
         return f"{self._name}({'free' if self._free else 'fixed'} level)"
 
     def _describe(self) -> Json:
-        given = {} if self._values is None else {"values": _custom.digest(self._values)}
+        given = (
+            {}
+            if self._values is None
+            else {"values": _custom.digest(self._values), "order": self._order}
+        )
         level = {"prior_scale": float(self._prior_scale)} if self._free else {}
         return {"name": self._name, "free_level": self._free, **level, **given}
 
@@ -46,7 +55,7 @@ class Noise:
         if self._name == "covariance":
             assert self._values is not None
             return _inverse_root(
-                on_usable_channels("the covariance", self._values, spectrum, (0, 1))
+                on_usable_channels("the covariance", self._values, spectrum, (0, 1), self._order)
             )
         deviations = self._deviations(spectrum)
         if not np.all(deviations > 0):
@@ -70,7 +79,7 @@ class Noise:
                 f"with {column}_column (--{column}-column), or pass them as an array"
             )
         if self._values is not None and values.ndim:
-            values = on_usable_channels(f"the {self._name}", values, spectrum, (0,))
+            values = on_usable_channels(f"the {self._name}", values, spectrum, (0,), self._order)
         with np.errstate(all="ignore"):
             return np.where(values > 0, values if column == "error" else values**-0.5, 0.0)
 
@@ -82,20 +91,26 @@ def white(*, sigma: float | None = None, prior_scale: float = 1.0) -> Noise:
     return Noise("white", None, True, prior_scale)
 
 
-def weights(values: ArrayLike | None = None, *, prior_scale: float = 1.0) -> Noise:
+def weights(
+    values: ArrayLike | None = None, *, prior_scale: float = 1.0, order: str | None = None
+) -> Noise:
     """Variance ∝ 1/weight, at a free level. The weights default to the spectrum's."""
     given = None if values is None else _checks.finite_array("the weights", values, (1,))
-    return Noise("weights", given, True, prior_scale)
+    return Noise("weights", given, True, prior_scale, order)
 
 
 def errors(
-    values: ArrayLike | None = None, *, free_scale: bool = False, prior_scale: float = 1.0
+    values: ArrayLike | None = None,
+    *,
+    free_scale: bool = False,
+    prior_scale: float = 1.0,
+    order: str | None = None,
 ) -> Noise:
     """Standard deviations in K, which default to the spectrum's, exact or up to a free factor."""
     given = (
         None if values is None else _checks.finite_array("the errors", to_kelvin(values), (0, 1))
     )
-    return Noise("errors", given, bool(free_scale), prior_scale)
+    return Noise("errors", given, bool(free_scale), prior_scale, order)
 
 
 def radiometric(*, prior_scale: float = 1.0) -> Noise:
@@ -103,7 +118,13 @@ def radiometric(*, prior_scale: float = 1.0) -> Noise:
     return Noise("radiometric", None, True, prior_scale)
 
 
-def covariance(matrix: ArrayLike, *, free_scale: bool = False, prior_scale: float = 1.0) -> Noise:
+def covariance(
+    matrix: ArrayLike,
+    *,
+    free_scale: bool = False,
+    prior_scale: float = 1.0,
+    order: str | None = None,
+) -> Noise:
     """A full covariance in K², exact or up to a free factor."""
     if hasattr(matrix, "to_value"):
         matrix = matrix.to_value("K2")
@@ -113,7 +134,7 @@ def covariance(matrix: ArrayLike, *, free_scale: bool = False, prior_scale: floa
             f"a covariance may have at most {_MOST_COVARIANCE_CHANNELS} channels; "
             "average neighbouring channels, or use per-channel errors"
         )
-    return Noise("covariance", given, bool(free_scale), prior_scale)
+    return Noise("covariance", given, bool(free_scale), prior_scale, order)
 
 
 def _inverse_root(matrix: Floats) -> tuple[Floats, float]:

@@ -79,7 +79,7 @@ class _Offers:
 
     def require_used(self, by: str) -> None:
         if self._unused:
-            flags = ", ".join(sorted(self._flags[name] for name in self._unused))
+            flags = ", ".join(sorted({self._flags[name] for name in self._unused}))
             raise InputError(
                 f"{flags} does not apply to {by}; leave it out, or choose one it applies to"
             )
@@ -156,7 +156,7 @@ def _foreground(arguments: SimpleNamespace, priors: Json) -> foregrounds.Foregro
     offers.add("index", arguments.spectral_index, "--spectral-index")
     offers.add("priors", priors or None, f"--prior {', '.join(priors)}")
     if name == "design":
-        offers.add("matrix", _matrix("--foreground design", detail))
+        _offer_matrix(offers, "--foreground design", detail)
     elif detail:
         if not detail.isdecimal():
             raise InputError(
@@ -180,13 +180,19 @@ def _noise(arguments: SimpleNamespace, prior: Any) -> noise.Noise:
         )
     offers.add("prior_scale", prior and prior.scale)
     if name == "covariance" or detail:
-        offers.add("matrix", _matrix("--noise covariance", detail), "a file")
+        _offer_matrix(offers, "--noise covariance", detail)
     made: noise.Noise = offers.call(getattr(noise, name))
     offers.require_used(f"{name} noise")
+    if prior is not None and not made._free:
+        raise InputError(
+            "the noise level is fixed, so it takes no prior; leave out --prior sigma_noise"
+        )
     return made
 
 
-def _matrix(flag: str, path: str) -> Any:
+def _offer_matrix(offers: _Offers, flag: str, path: str) -> None:
     if not path:
         raise InputError(f"{flag} needs a file, as in {flag}:matrix.npy")
-    return read_matrix(path)
+    offers.add("matrix", read_matrix(path), "a file")
+    # A file beside the spectrum's follows that file's rows.
+    offers.add("order", "input", "a file")

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import datasets
 from .._analysis import Analysis, Plan, Workers, workers
-from .._batch import TABLE, Batch, Outcome
+from .._batch import Batch, Outcome
 from .._cores import allowed_cores
 from .._errors import InputError
 from .._report.findings import evidence_text
@@ -17,6 +17,7 @@ from .._report.page import render
 from .._spectrum import Spectrum
 from .._storage.claim import OccupiedError, require_available
 from .._storage.files import file_stem
+from .._storage.layout import TABLE
 from .._types import Json
 from . import sources
 from .choices import plan_of
@@ -72,7 +73,7 @@ def _fit_one(arguments: SimpleNamespace, plan: Plan, spectrum: Spectrum, pool: W
         datasets.mock_signal(spectrum.frequency) if arguments.spectra == [sources.MOCK] else None
     )
     analysis = Analysis(spectrum, plan, truth)
-    out = arguments.out or _default_folder(spectrum.name, analysis.purpose, arguments.overwrite)
+    out = arguments.out or _default_folder(spectrum.name, analysis.purpose)
     with analysis.folder(out, overwrite=arguments.overwrite) as folder, Terminal() as terminal:
         dropped = "".join(
             f"; {count} dropped ({reason})" for reason, count in spectrum.dropped.items()
@@ -99,14 +100,12 @@ def _fit_batch(
     settings = {
         f"--{name.replace('_', '-')}": str(value)
         for name, value in vars(arguments).items()
-        if name not in _INCIDENTAL
+        if name not in _INCIDENTAL and value is not None and value is not False
     }
     batch = Batch(
         spectra, plan, settings, arguments.overwrite, render if arguments.report else None
     )
-    out = arguments.out or _default_folder(
-        Path(arguments.spectra[0]).stem, batch.purpose, arguments.overwrite
-    )
+    out = arguments.out or _default_folder(Path(arguments.spectra[0]).stem, batch.purpose)
     counter = itertools.count(1)
 
     def announce(outcome: Outcome) -> None:
@@ -130,13 +129,12 @@ def _fit_batch(
         )
 
 
-def _default_folder(name: str, purpose: Json, overwrite: bool) -> Path:
+def _default_folder(name: str, purpose: Json) -> Path:
     """The first of dawnfit-NAME, dawnfit-NAME-2 and so on that is free or holds this analysis."""
     copy = 1
     while True:
         path = Path(f"dawnfit-{file_stem(name)}" + (f"-{copy}" if copy > 1 else ""))
         with contextlib.suppress(OccupiedError):
-            if not overwrite:
-                require_available(path, purpose)
+            require_available(path, purpose)
             return path
         copy += 1

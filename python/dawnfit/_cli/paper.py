@@ -12,6 +12,7 @@ from .._report.figures import save_figure
 from .._samplers import Tempering
 from .._storage.claim import claimed
 from .._storage.files import write_text
+from .._storage.layout import NUMBERS
 from .display import Terminal, say, table
 
 
@@ -33,15 +34,20 @@ def run(arguments: SimpleNamespace) -> None:
             say(missing)
 
     purpose = {"paper": True, "seed": arguments.seed, "precision": sampler.precision}
+    files = [
+        NUMBERS,
+        "figures/[01][0-9]-*.p[nd][gf]",
+        *(f"{name}-{prior}" for name in spectra for prior in fits.SIGNAL_PRIORS),
+    ]
     results: fits.Fits = {name: {} for name in spectra}
-    with claimed(out, purpose, overwrite=overwrite, clear=lambda: None), workers() as pool:
+    with claimed(out, purpose, files, overwrite=overwrite), workers() as pool:
         for name, spectrum in spectra.items():
             truth = datasets.mock_signal() if name == "mock" else None
             for prior, plan in fits.plans(sampler, arguments.seed).items():
                 say(f"\n== {name}, {prior} prior")
                 analysis = Analysis(spectrum, plan, truth)
                 with (
-                    analysis.folder(out / f"{name}-{prior}", overwrite=overwrite) as folder,
+                    analysis.subfolder(out / f"{name}-{prior}", overwrite=overwrite) as folder,
                     Terminal(brief=True) as terminal,
                 ):
                     found = analysis.run(pool, folder, terminal)
@@ -54,9 +60,7 @@ def run(arguments: SimpleNamespace) -> None:
                 save_figure(figure, out / "figures" / f"{stem}.{suffix}")
         rows = numbers.beside_ours(results)
         header = ("data", "quantity", "paper", "dawnfit")
-        write_text(
-            out / "numbers.csv", as_csv([dict(zip(header, row, strict=True)) for row in rows])
-        )
+        write_text(out / NUMBERS, as_csv([dict(zip(header, row, strict=True)) for row in rows]))
     say(
         f"\n{table(header, rows)}\n\n"
         + "\n".join([*numbers.remarks(results), *([missing] if missing else [])])

@@ -95,7 +95,9 @@ def _signal(arguments: SimpleNamespace, frequency: Floats) -> tuple[Floats, str]
         parsing.assignments("--parameter", arguments.parameter),
     )
     if name not in _SHAPES and Path(name).is_file():
-        grid, curves, names = read_curves(name)
+        # With --into, the unit options are that spectrum's.
+        units = {key: getattr(arguments, key) for key in ("frequency_unit", "temperature_unit")}
+        grid, curves, names = read_curves(name, **({} if arguments.into else units))
         if len(curves) > 1 or given:
             raise InputError(
                 f"a theory file for --signal holds one curve and takes no --parameter; {name} has "
@@ -113,5 +115,7 @@ def _signal(arguments: SimpleNamespace, frequency: Floats) -> tuple[Floats, str]
         signal = _checks.finite_array(
             f"{name} with these parameters", function(frequency, **values), (1,)
         )
+    if not frequency[0] <= values.get("centre", frequency[0]) <= frequency[-1]:
+        say(f"Warning: the centre, {values['centre']:g} MHz, is outside the band; see --parameter")
     listed = ", ".join(f"{key} {value:g}" for key, value in values.items())
     return signal, f"{name} ({listed})" if values else "no signal"

@@ -3,39 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 
-import numpy as np
-
 from .._errors import InputError
 from .._problem import Problem
 from .._tasks import Runner
 from .._types import Floats, Ints, Json
+from .evidence import Evidence
 
 #: Equally weighted draws that a result keeps.
 DRAWS = 10_000
 #: The most values, and the fewest curves, that a result keeps of the signal.
 _MOST_CURVE_VALUES, _FEWEST_CURVES = 1 << 24, 400
-
-
-@dataclass(frozen=True)
-class KnotEvidence:
-    """The evidence for one number of knots, N."""
-
-    #: ln Z_N, the prior mean of L·w, and its standard error.
-    logZ: float
-    logZ_error: float
-    #: P(N | data).
-    probability: float
-    #: ln M_N, the prior mean of w.
-    log_prior_mass: float
-    #: ln Z_N from each independent run.
-    runs: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Evidence:
-    logZ: float
-    logZ_error: float
-    by_knots: dict[int, KnotEvidence] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,7 +63,3 @@ class Sampler:
 
 def curves_to_keep(problem: Problem) -> int:
     return max(_FEWEST_CURVES, _MOST_CURVE_VALUES // len(problem.spectrum))
-
-
-def log_sum_exp(values: Floats, axis: int | None = None) -> Floats:
-    return np.asarray(np.logaddexp.reduce(values, axis=axis))

@@ -9,7 +9,7 @@ from .. import _core
 from .._problem import Problem
 from .._tasks import Checkpoint, Runner, task_seed
 from .._types import Floats
-from .base import Evidence, log_sum_exp
+from .evidence import Evidence, log_sum_exp
 
 _SHARES = 4
 _GRID_SIZES = (25, 49)

@@ -9,9 +9,10 @@ from .. import _checks
 from .._problem import Problem
 from .._tasks import Output, Runner, Task, task_seed
 from .._types import Floats
-from .base import DeadPoints, Posterior, Sampler, log_sum_exp
+from .base import DeadPoints, Posterior, Sampler
 from .draws import Points, completed, completed_names, equally_weighted
-from .tempering import ReplicaTask, by_replica, combined, standard_error
+from .evidence import combined, log_sum_exp, standard_error
+from .replica import ReplicaTask, by_replica
 
 _MASS_REPLICAS, _MASS_SWEEPS = 4, 16_384
 #: Above this error on ln Z, a Bayes factor means little.

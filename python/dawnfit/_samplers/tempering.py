@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _checks, _core
+from .. import _checks
 from .._problem import Problem
-from .._tasks import Checkpoint, Output, Runner, task_seed
+from .._tasks import Checkpoint, Output, Runner
 from .._types import Floats
-from .base import Evidence, KnotEvidence, Posterior, Sampler, log_sum_exp
+from .base import Posterior, Sampler
 from .draws import Points, equally_weighted
+from .evidence import Evidence, combined, log_sum_exp, standard_error
+from .replica import ReplicaTask, by_replica
 
 _FIRST_SWEEPS = 256
 #: Shorter runs are mostly warm-up, and their agreement proves little.
@@ -19,37 +21,6 @@ _FEWEST_SWEEPS = 8192
 _FEWEST_ROUND_TRIPS = 20
 #: Numbers of knots with at least this probability are held to twice the precision.
 _PROBABLE = 0.01
-
-
-@dataclass(frozen=True)
-class ReplicaTask:
-    key: str
-    problem: Problem
-    sweeps: int
-    seed: int
-    likelihood: bool = True
-
-    def advance(self, state: bytes | None, seconds: float, stop: _core.StopFlag) -> Checkpoint:
-        counts = self.problem.knot_counts
-        replica = _core.Replica(
-            state,
-            knot_range=(counts[0], counts[-1]),
-            likelihood=self.likelihood,
-            seed=task_seed(self.seed, self.key),
-        )
-        finished = replica.advance(self.problem.parametric, self.sweeps, seconds, stop)
-        return Checkpoint(replica.state(), replica.output() if finished else None, self.sweeps)
-
-
-def by_replica(problem: Problem, outputs: list[Output], quantity: str) -> Floats:
-    """Shape (replicas, numbers of knots), without the numbers that only join the others up."""
-    columns = np.array(problem.knot_counts) - problem.knot_counts[0]
-    return np.array([output[quantity][columns] for output in outputs])
-
-
-def standard_error(values: Floats) -> Floats:
-    """Of the mean along the first axis."""
-    return np.asarray(values.std(axis=0, ddof=1) / np.sqrt(len(values)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,26 +167,6 @@ def _evidence(problem: Problem, outputs: list[Output]) -> Evidence:
     masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
     error = float(standard_error(_totals(problem, outputs)))
     return combined(problem, runs, (means, errors), masses, error)
-
-
-def combined(
-    problem: Problem, runs: Floats, estimates: tuple[Floats, Floats], masses: Floats, error: float
-) -> Evidence:
-    """The evidence of the whole model, from the estimate and error of ln Z_N, and ln M_N."""
-    means, errors = estimates
-    total = log_sum_exp(means)
-    by_knots = {
-        knots: KnotEvidence(
-            float(means[j]),
-            float(errors[j]),
-            float(np.exp(means[j] - total)),
-            float(masses[j]),
-            tuple(runs[:, j].tolist()),
-        )
-        for j, knots in enumerate(problem.knot_counts)
-        if problem.flexknot
-    }
-    return Evidence(float(total - log_sum_exp(masses)), error, by_knots)
 
 
 def _points(problem: Problem, run: int, output: Output) -> list[Points]:

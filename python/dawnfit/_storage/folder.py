@@ -3,7 +3,6 @@
 import contextlib
 import json
 import platform
-import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +17,7 @@ from .._types import Floats, Json
 from . import layout
 from .chains import write_chains
 from .checkpoints import DiskStore
-from .claim import claimed, discard_work, purpose_of
+from .claim import claimed, discard_work
 from .files import file_stem, write_json
 
 
@@ -34,6 +33,7 @@ class ResultFolder:
             "spectrum": layout.describe_spectrum(spectrum),
             "fits": {},
             "analysis": purpose,
+            "files": _own_files(purpose["signals"]),
             "versions": {
                 "dawnfit": _core.VERSION,
                 "numpy": np.__version__,
@@ -45,9 +45,12 @@ class ResultFolder:
         """The fits that an earlier run completed."""
         if (self._path / layout.SUMMARY).exists():
             return layout.load(self._path)
-        with contextlib.suppress(FileNotFoundError):
-            self._summary["fits"] = json.loads((self._work / "fits.json").read_text("utf-8"))
-            return layout.read_fits(self._path, self._summary)
+        # If the record of an unfinished analysis is missing or damaged, its fits are made again.
+        with contextlib.suppress(OSError, ValueError):
+            fits = json.loads((self._work / "fits.json").read_text("utf-8"))
+            results = layout.read_fits(self._path, self._summary | {"fits": fits})
+            self._summary["fits"] = fits
+            return results
         return {}
 
     def store(self, name: str) -> DiskStore:
@@ -72,27 +75,20 @@ class ResultFolder:
 def open_folder(
     path: Path, purpose: Json, spectrum: Spectrum, truth: Floats | None, *, overwrite: bool
 ) -> Iterator[ResultFolder]:
-    with claimed(path, purpose, overwrite=overwrite, clear=lambda: clear_result(path)):
+    with claimed(path, purpose, _own_files(purpose["signals"]), overwrite=overwrite):
         yield ResultFolder(path, purpose, spectrum, truth)
 
 
-def clear_result(folder: Path) -> None:
-    """Removes the files of an earlier analysis, and no others."""
-    earlier = purpose_of(folder)
-    (folder / layout.SUMMARY).unlink(missing_ok=True)
-    if earlier is None or "signals" not in earlier:
-        return
-    for name in (layout.SPECTRUM, layout.REPORT):
-        (folder / name).unlink(missing_ok=True)
-    stems = "|".join(re.escape(file_stem(name)) for name in earlier["signals"])
-    ours = {
-        layout.FITS: rf"({stems})\.npz",
-        layout.CHAINS: rf"({stems})(\.nc|_(\d+knots_)?run\d+(_dead-birth\.txt|\.paramnames))",
-        layout.FIGURES: rf"({stems})\.[a-z-]+\.png",
-    }
-    for subfolder, pattern in ours.items():
-        for path in (folder / subfolder).glob("*"):
-            if re.fullmatch(pattern, path.name):
-                path.unlink()
-        with contextlib.suppress(OSError):
-            (folder / subfolder).rmdir()
+def _own_files(names: list[str]) -> list[str]:
+    """Patterns for every file that fits of these names may write."""
+    patterns = [layout.SUMMARY, layout.SPECTRUM, layout.REPORT]
+    for stem in map(file_stem, names):
+        patterns += [
+            f"{layout.FITS}/{stem}.npz",
+            f"{layout.FIGURES}/{stem}.*.png",
+            f"{layout.CHAINS}/{stem}.nc",
+        ]
+        patterns += [
+            f"{layout.CHAINS}/{stem}_*run[0-9]*{end}" for end in ("_dead-birth.txt", ".paramnames")
+        ]
+    return patterns

@@ -11,14 +11,15 @@ from .._result import Result
 from .._spectrum import Channels, Spectrum, spectrum_of
 from .._types import Floats, Json, StrPath
 from .files import file_stem, read_arrays, write_arrays
+from .schema import check_fit
 
 FORMAT = 1
 SUMMARY, SPECTRUM, REPORT = "summary.json", "spectrum.npz", "report.html"
 FITS, CHAINS, FIGURES = "fits", "chains", "figures"
+#: What a batch and the paper leave in a folder of folders, when they finish.
+TABLE, NUMBERS = "table.csv", "numbers.csv"
 #: Holds the lock and the checkpoints. A finished result does not need it.
 PRIVATE = ".dawnfit"
-
-_REQUIRED = ("logZ", "logZ_error", "converged", "warnings", "parameters", "diagnostics", "settings")
 
 
 def write_spectrum(folder: Path, spectrum: Spectrum, truth: Floats | None) -> None:
@@ -50,6 +51,10 @@ def write_fit(folder: Path, result: Result) -> None:
 
 def read_summary(folder: Path) -> Json:
     if not (folder / SUMMARY).is_file():
+        if (folder / PRIVATE).is_dir() and (inner := sorted(folder.glob(f"*/{SUMMARY}"))):
+            raise FolderError(
+                f"{folder} holds folders of results; name one, such as {inner[0].parent}"
+            )
         if (folder / PRIVATE).is_dir():
             raise FolderError(
                 f"{folder} holds no finished fit; run the same command again to resume"
@@ -86,8 +91,7 @@ def read_fits(folder: Path, summary: Json) -> dict[str, Result]:
         results = {}
         for name, entry in summary["fits"].items():
             path = folder / SUMMARY
-            if missing := [key for key in _REQUIRED if key not in entry]:
-                raise KeyError(missing[0])
+            check_fit(entry)
             path = folder / FITS / f"{file_stem(name)}.npz"
             results[name] = _read_fit(path, name, spectrum, entry, arrays.get("truth"))
     except Exception as error:  # A damaged archive raises errors of many kinds.

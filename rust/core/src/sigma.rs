@@ -112,6 +112,10 @@ impl SigmaIntegral {
 pub(crate) fn draw_sigma(chi_squared: f64, exponent: f64, scale: f64, random: &mut Random) -> f64 {
     let integrand = Integrand::new(chi_squared.clamp(1e-200, 1e200), exponent, scale);
     let edge = 1.4 * integrand.width();
+    if edge < 1e-7 {
+        // So narrow a peak is lost in rounding, and nothing under it would be accepted.
+        return integrand.peak_sigma;
+    }
     // By concavity, the chord from the peak to either edge bounds the density beyond that edge.
     let rate = -integrand.drop_at(edge).max(integrand.drop_at(-edge)) / edge;
     let tail = (-rate * edge).exp() / rate;
@@ -158,6 +162,14 @@ mod tests {
                 let error = integral.log_value(chi_squared) - expected;
                 assert!(error.abs() < 1e-7 + 2e-9 * exponent, "{exponent} {chi_squared} {error}");
             }
+        }
+    }
+
+    #[test]
+    fn draws_end_for_any_chi_squared() {
+        let mut random = Random::new(2);
+        for power in -330..330 {
+            assert!(draw_sigma(10f64.powi(power), 118.0, 1.0, &mut random).is_finite());
         }
     }
 

@@ -51,7 +51,7 @@ impl Annealer {
         if self.rungs.len() == 1 {
             self.populate(kit, order)?;
         } else {
-            self.resample(order, kit.random);
+            self.resample(order, kit.random)?;
             self.mutate(kit, order)?;
         }
         self.next = (order + 1) % self.populations.len();
@@ -104,24 +104,30 @@ impl Annealer {
         to
     }
 
-    fn resample(&mut self, order: usize, random: &mut Random) {
+    fn resample(&mut self, order: usize, random: &mut Random) -> Result<()> {
         let [.., previous, rung] = &mut self.rungs[..] else {
-            return;
+            return Ok(());
         };
         let population = &mut self.populations[order];
         let (weights, log_scale) = weights(population, previous.stage, rung.stage);
         let total: f64 = weights.iter().sum();
         if !(total > 0.0 && total.is_finite()) {
-            return;
+            return Err(no_support());
         }
         rung.log_mass[order] += log_scale + (total / weights.len() as f64).ln();
         let mut position = random.uniform();
-        let mut survivors = Vec::with_capacity(POPULATION);
+        // Until the likelihood counts, thinning could lose the few walkers that it allows.
+        let excluded = population.iter().any(|w| {
+            w.log_density(rung.stage).is_finite() && !w.log_density(Stage::POSTERIOR).is_finite()
+        });
+        let size = if excluded { population.len() } else { POPULATION };
+        let mut survivors = Vec::with_capacity(size);
         for (walker, weight) in population.iter().zip(weights) {
-            position += weight * POPULATION as f64 / total;
-            survivors.resize((position as usize).min(POPULATION), walker.clone());
+            position += weight * size as f64 / total;
+            survivors.resize((position as usize).min(size), walker.clone());
         }
         *population = survivors;
+        Ok(())
     }
 
     fn mutate(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {

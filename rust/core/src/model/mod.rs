@@ -3,9 +3,11 @@
 //! θ holds the knots (if any), each shape's parameters, a non-linear foreground's, and a free σ.
 //! The number of knots is read from its length, so one model serves every N.
 
-use std::sync::{Arc, OnceLock};
+mod kernels;
+#[cfg(test)]
+mod tests;
 
-use pulp::{Simd, WithSimd};
+use std::sync::{Arc, OnceLock};
 
 use crate::channels::Channels;
 use crate::flexknot::{Curve, FlexKnot};
@@ -14,14 +16,13 @@ use crate::moments::Moments;
 use crate::noise::Noise;
 use crate::prior::Prior;
 use crate::projection::Projection;
-use crate::quadratic::Quadratic;
 use crate::samplers::Space;
 use crate::shapes::Shape;
 use crate::simd::InstructionSet;
 use crate::sketch::Sketch;
-use crate::spline;
 use crate::{Error, Result};
 
+/// The rows of a batch that are evaluated together.
 const GROUP: usize = 8;
 
 /// Working room that is reused between calls, so that none allocates.
@@ -57,28 +58,6 @@ pub struct Model {
     instructions: InstructionSet,
     /// The samplers' view of the priors, made when the first one asks.
     pub(crate) space: OnceLock<Space>,
-}
-
-/// Defines a function whose body is compiled once for each instruction set and chosen at run time.
-macro_rules! vectorised {
-    ($(#[$meta:meta])* $vis:vis fn $name:ident via $run:ident(
-        &$model:ident, $simd:ident $(, $argument:ident: $type:ty)*
-    ) -> $output:ty $body:block) => {
-        $(#[$meta])*
-        #[inline(always)]
-        $vis fn $name<'a>(&'a self $(, $argument: $type)*) -> $output {
-            struct Op<'a>(&'a Model, ($($type,)*));
-            impl WithSimd for Op<'_> {
-                type Output = $output;
-                #[inline(always)]
-                fn with_simd<S: Simd>(self, $simd: S) -> $output {
-                    let Op($model, ($($argument,)*)) = self;
-                    $body
-                }
-            }
-            self.instructions.$run(Op(self, ($($argument,)*)))
-        }
-    };
 }
 
 impl Model {
@@ -282,127 +261,6 @@ impl Model {
         match &self.flexknot {
             Some(flexknot) => flexknot.build(knots, &self.channels, &mut scratch.knots),
             None => true,
-        }
-    }
-
-    vectorised! {
-        /// ln w of the curve that was last built in `scratch`.
-        pub(crate) fn log_weight via run_narrow(&model, simd, scratch: &'a Scratch) -> f64 {
-            match &model.flexknot {
-                Some(flexknot) => flexknot.log_weight(simd, &scratch.knots.pieces, &model.channels),
-                None => 0.0,
-            }
-        }
-    }
-
-    vectorised! {
-        /// χ² as a quadratic in the temperatures of `knots`, if this model uses moments.
-        pub(crate) fn linearise via run_narrow(
-            &model, simd, knots: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Quadratic
-        ) -> () {
-            if let (Some(flexknot), Some(moments)) = (&model.flexknot, &model.moments) {
-                flexknot.linearise(simd, knots, (moments, &model.channels), &mut scratch.knots, out);
-            }
-        }
-    }
-
-    vectorised! {
-        /// Appends the whitened residuals of the parameters whose χ² was last found with `scratch`.
-        /// On a long spectrum of knots alone, they are those of its sketch.
-        pub(crate) fn append_residuals via run(
-            &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Vec<f64>
-        ) -> () {
-            let mut projection = &*model.projection;
-            if let (Some(flexknot), Some(_)) = (&model.flexknot, &model.moments) {
-                let mut channels = &model.channels;
-                if let Some(sketch) = &model.sketch {
-                    (channels, projection) = (&sketch.channels, &sketch.projection);
-                    flexknot.build(parameters, channels, &mut scratch.knots);
-                }
-                scratch.curve.resize(channels.count(), 0.0);
-                spline::fill::<S>(&scratch.knots.pieces, channels.frequency(), &mut scratch.curve);
-                projection.subtract_from_data(simd, &mut scratch.curve);
-            }
-            projection.remove_basis_with(simd, &mut scratch.curve);
-            out.extend_from_slice(&scratch.curve);
-        }
-    }
-
-    vectorised! {
-        fn chi_squared_from_moments via run_narrow(
-            &model, simd, moments: &'a Moments, knots: &'a [f64], scratch: &'a mut Scratch
-        ) -> f64 {
-            if model.build_knots(knots, scratch) {
-                // Rounding can leave a perfect fit, or a wild curve's, a little below zero.
-                moments.chi_squared(simd, &scratch.knots.pieces).abs()
-            } else {
-                f64::INFINITY
-            }
-        }
-    }
-
-    vectorised! {
-        /// Takes a few rows through each stage together, so that the processor overlaps them.
-        fn likelihoods_from_moments via run_narrow(
-            &model, simd, moments: &'a Moments, rows: &'a [f64], out: &'a mut [f64], scratch: &'a mut Scratch
-        ) -> () {
-            let Some(flexknot) = &model.flexknot else { return };
-            let width = (rows.len() / out.len().max(1)).max(1);
-            for (rows, out) in rows.chunks(GROUP * width).zip(out.chunks_mut(GROUP)) {
-                let mut valid = [false; GROUP];
-                for ((theta, curve), valid) in rows.chunks_exact(width).zip(&mut scratch.group).zip(&mut valid) {
-                    *valid = flexknot.build(model.noise.split(theta).0, &model.channels, curve);
-                }
-                for ((value, curve), valid) in out.iter_mut().zip(&scratch.group).zip(valid) {
-                    *value = if valid { moments.chi_squared(simd, &curve.pieces).abs() } else { f64::INFINITY };
-                }
-                for (theta, value) in rows.chunks_exact(width).zip(out) {
-                    *value = model.noise.log_likelihood(*value, model.noise.split(theta).1);
-                }
-            }
-        }
-    }
-
-    vectorised! {
-        fn fill_signal via run(
-            &model, _simd, parameters: &'a [f64], scratch: &'a mut Scratch
-        ) -> Result<bool> {
-            let (knots, mut rest) = model.split(parameters);
-            let frequency = model.channels.frequency();
-            scratch.curve.clear();
-            scratch.curve.resize(frequency.len(), 0.0);
-            scratch.spare.resize(frequency.len(), 0.0);
-            if !model.build_knots(knots, scratch) {
-                return Ok(false);
-            }
-            if model.flexknot.is_some() {
-                spline::fill::<S>(&scratch.knots.pieces, frequency, &mut scratch.curve);
-            }
-            for shape in &model.shapes {
-                let (own, others) = rest.split_at(shape.priors.len());
-                if !shape.form.add_to(&mut scratch.curve, frequency, own)? {
-                    return Ok(false);
-                }
-                rest = others;
-            }
-            Ok(true)
-        }
-    }
-
-    vectorised! {
-        fn chi_squared_from_signal via run(
-            &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch
-        ) -> Result<f64> {
-            model.add_foreground(parameters, scratch)?;
-            Ok(model.projection.chi_squared(simd, &mut scratch.curve).abs())
-        }
-    }
-
-    vectorised! {
-        fn place via run(
-            &_model, simd, foreground: &'a Foreground, values: &'a mut [f64], scratch: &'a mut Scratch
-        ) -> f64 {
-            foreground.place(simd, values, &scratch.curve, &mut scratch.spare)
         }
     }
 }

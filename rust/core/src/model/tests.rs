@@ -1,0 +1,83 @@
+//! What no test from Python can see: other processors' vector widths, and allocation.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use pulp::{Scalar, Scalar128b, Scalar256b, Scalar512b, Simd};
+
+use super::{Model, Quantity, Scratch};
+use crate::quadratic::Quadratic;
+use crate::testing::weak_model;
+
+const KNOTS: [f64; 10] = [53.0, 61.0, 72.5, 84.0, 93.0, 0.1, 0.4, -0.5, -0.3, 0.6];
+
+/// χ² from the moments, and the linearised fit, with vectors of this width.
+fn from_moments(simd: impl Simd, model: &Model) -> (f64, Vec<f64>) {
+    let (flexknot, moments) = (model.flexknot.as_ref().unwrap(), model.moments.as_ref().unwrap());
+    let (mut scratch, mut fit) = (Scratch::default(), Quadratic::default());
+    assert!(model.build_knots(&KNOTS, &mut scratch));
+    flexknot.linearise(simd, &KNOTS, (moments, &model.channels), &mut scratch.knots, &mut fit);
+    let upper = (0..5).flat_map(|i| fit.row_mut(i)[i..=5].to_vec()).collect();
+    (moments.chi_squared(simd, &scratch.knots.pieces), upper)
+}
+
+#[test]
+fn every_vector_width_gives_the_same_fit() {
+    let (model, mut scratch) = (weak_model(false), Scratch::default());
+    let (expected, fit) = from_moments(Scalar::new(), &model);
+    for (chi_squared, other) in [from_moments(Scalar128b, &model), from_moments(Scalar256b, &model)]
+    {
+        assert!((chi_squared - expected).abs() < 1e-12);
+        assert!(fit.iter().zip(other).all(|(a, b)| (a - b).abs() < 1e-12));
+    }
+    let mut curve = vec![0.0; model.channel_count()];
+    model.curve(&KNOTS, false, &mut scratch, &mut curve).unwrap();
+    assert!((model.projection.chi_squared(Scalar512b, &mut curve) - expected).abs() < 1e-12);
+
+    // At the knots that it was taken at, the quadratic is exact.
+    let (heights, mut entries) = (&KNOTS[5..], fit.iter());
+    let mut quadratic: f64 = model.projection.data.iter().map(|d| d * d).sum();
+    for i in 0..5 {
+        for (j, height) in heights.iter().chain(&[-1.0]).enumerate().skip(i) {
+            quadratic +=
+                if i == j { 1.0 } else { 2.0 } * heights[i] * entries.next().unwrap() * height;
+        }
+    }
+    assert!((quadratic - expected).abs() < 1e-10);
+}
+
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes on to the system allocator unchanged, and counting allocates nothing.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller upholds this same method's contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: `pointer` came from `System`, by way of `alloc`, with this layout.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[test]
+fn only_the_first_call_allocates() {
+    for (model, extras) in [(weak_model(false), &[][..]), (weak_model(true), &[0.5, 75.0, 10.0])] {
+        let (theta, mut scratch) = ([&KNOTS[..], extras].concat(), Scratch::default());
+        let [first, second] = [(); 2].map(|()| {
+            let before = ALLOCATIONS.get();
+            assert!(model.evaluate(Quantity::Target, &theta, &mut scratch).unwrap().is_finite());
+            ALLOCATIONS.get() - before
+        });
+        assert!(first > 0 && second == 0);
+    }
+}

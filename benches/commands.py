@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import dawnfit as df
-from common import best_times, data_file, duration, print_table, spectrum_of
-from likelihoods import HEADER, Row, one_thread
+from common import best_times, data_file, duration, spectrum_of
+from likelihoods import Row, one_thread
 
 
 def measure(*arguments: object, threads: int | None = None) -> tuple[float, float]:
@@ -125,8 +125,3 @@ def scaling_rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         for channels, samples in [(123, 1), (1230, 1), (8192, 1), (12_300, 1), (123, 10)]:
             yield scaling_row(channels, samples, Path(folder) / "spectrum.npy")
-
-
-if __name__ == "__main__":
-    print_table(HEADER, rows())
-    print_table(SCALING_HEADER, scaling_rows())

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import dawnfit as df
-from common import duration, print_table, reference_values
+from common import duration, reference_values
 from dawnfit._samplers.mixing import effective_size
-from likelihoods import HEADER, Row, projected, ratio_row
+from likelihoods import Row, projected, ratio_row
 
 SCATTER = 0.2
 
@@ -199,8 +199,3 @@ EVIDENCE_HEADER = (
     "scatter",
     f"time for {SCATTER}",
 )
-
-if __name__ == "__main__":
-    main_row, details = evidence_rows(300)
-    print_table(HEADER, [gp_row(), main_row])
-    print_table(EVIDENCE_HEADER, details)

@@ -3,7 +3,6 @@
 The one argument is the CPU seconds that each sampler gets in the race for ln Z.
 """
 
-import itertools
 import sys
 
 import commands
@@ -14,9 +13,6 @@ from common import print_table
 if __name__ == "__main__":
     # Processes are measured first: a child's peak memory starts from its parent's.
     print_table(commands.SCALING_HEADER, commands.scaling_rows())
-    race, details = peers.evidence_rows(float(sys.argv[1]) if sys.argv[1:] else 150)
+    race, details = peers.evidence_rows(float(sys.argv[1]) if sys.argv[1:] else 90)
     print_table(peers.EVIDENCE_HEADER, details)
-    rows = itertools.chain(
-        likelihoods.rows(), [race], commands.rows(), (peers.gp_row() for _ in [0])
-    )
-    print_table(likelihoods.HEADER, rows)
+    print_table(likelihoods.HEADER, [*likelihoods.rows(), race, *commands.rows(), peers.gp_row()])

@@ -383,7 +383,7 @@ def test_an_array_with_two_readings_needs_its_order():
 
 def test_too_small_a_fixed_noise_level_is_reported(mock):
     with pytest.warns(df.FitWarning, match="exceed the fixed noise level"):
-        df.fit(mock, df.Gaussian(), noise=noise.white(sigma=0.005))
+        df.fit(mock, df.NoSignal(), noise=noise.white(sigma=0.025))
 
 
 @pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=2048, replicas=4)])

@@ -22,8 +22,9 @@ def run(arguments: SimpleNamespace) -> None:
         print(json.dumps(found, indent=1))
         return
     for key, value in found.items():
-        text = "{:g} to {:g} MHz".format(*value) if key == "frequency_range" else _as_text(value)
-        say(f"{key.replace('_', ' ') + ':':<18}{text}")
+        unit = {"frequency_range": "MHz", "temperature_range": "K"}.get(key)
+        text = f"{value[0]:g} to {value[1]:g} {unit}" if unit else _as_text(value)
+        say(f"{key.replace('_', ' ') + ':':<19}{text}")
     if found["spectra"] > 1:
         say("Choose one with --pick, or fit them all as a batch.")
 

@@ -54,5 +54,7 @@ def add_legend(ax: Axes, columns: int = 3) -> None:
             frameon=False,
             fontsize="small",
             borderaxespad=0.2,
-            columnspacing=1.2,
+            columnspacing=0.9,
+            handlelength=1.5,
+            handletextpad=0.5,
         )

@@ -47,7 +47,8 @@ impl Model {
             &model, simd, knots: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Quadratic
         ) -> () {
             if let (Some(flexknot), Some(moments)) = (&model.flexknot, &model.moments) {
-                flexknot.linearise(simd, knots, (moments, &model.channels), &mut scratch.knots, out);
+                let sums = (moments, &model.channels);
+                flexknot.linearise(simd, knots, sums, &mut scratch.knots, out);
             }
         }
     }
@@ -90,17 +91,22 @@ impl Model {
     vectorised! {
         /// Takes a few rows through each stage together, so that the processor overlaps them.
         pub(super) fn likelihoods_from_moments via run_narrow(
-            &model, simd, moments: &'a Moments, rows: &'a [f64], out: &'a mut [f64], scratch: &'a mut Scratch
+            &model, simd, moments: &'a Moments, rows: &'a [f64], out: &'a mut [f64],
+            scratch: &'a mut Scratch
         ) -> () {
             let Some(flexknot) = &model.flexknot else { return };
             let width = (rows.len() / out.len().max(1)).max(1);
             for (rows, out) in rows.chunks(GROUP * width).zip(out.chunks_mut(GROUP)) {
                 let mut valid = [false; GROUP];
-                for ((theta, curve), valid) in rows.chunks_exact(width).zip(&mut scratch.group).zip(&mut valid) {
+                let curves = rows.chunks_exact(width).zip(&mut scratch.group);
+                for ((theta, curve), valid) in curves.zip(&mut valid) {
                     *valid = flexknot.build(model.noise.split(theta).0, &model.channels, curve);
                 }
                 for ((value, curve), valid) in out.iter_mut().zip(&scratch.group).zip(valid) {
-                    *value = if valid { moments.chi_squared(simd, &curve.pieces).abs() } else { f64::INFINITY };
+                    *value = f64::INFINITY;
+                    if valid {
+                        *value = moments.chi_squared(simd, &curve.pieces).abs();
+                    }
                 }
                 for (theta, value) in rows.chunks_exact(width).zip(out) {
                     *value = model.noise.log_likelihood(*value, model.noise.split(theta).1);
@@ -146,7 +152,8 @@ impl Model {
 
     vectorised! {
         pub(super) fn place via run(
-            &_model, simd, foreground: &'a Foreground, values: &'a mut [f64], scratch: &'a mut Scratch
+            &_model, simd, foreground: &'a Foreground, values: &'a mut [f64],
+            scratch: &'a mut Scratch
         ) -> f64 {
             foreground.place(simd, values, &scratch.curve, &mut scratch.spare)
         }

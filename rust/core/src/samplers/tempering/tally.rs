@@ -46,7 +46,7 @@ pub(super) struct Cell {
     pub death: Passage,
 }
 
-/// Passages both ways between two distributions, offset by the ln ratio expected of their constants.
+/// Passages both ways between two distributions, offset by their expected ln ratio.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Bridge {
     pub expected: f64,
@@ -84,7 +84,7 @@ fn pool(bridges: impl DoubleEndedIterator<Item = Bridge>) -> Option<(f64, f64)> 
     rise.is_finite().then(|| (rise, (forth_sum * back_sum).sqrt()))
 }
 
-/// The normal equations of differences between cells: banded, as neighbours are a rung apart at most.
+/// The normal equations of differences between cells, which are at most a rung apart.
 struct Network {
     orders: usize,
     /// Row i holds the entries from the diagonal back to column i − `orders`.

@@ -15,6 +15,9 @@ from .._storage.files import write_text
 from .._storage.layout import NUMBERS
 from .display import Terminal, say, table
 
+#: Six FlexKnot fits of this length, and the drawing, end within ten minutes.
+_SECONDS_A_FIT = 80
+
 
 def run(arguments: SimpleNamespace) -> None:
     out, overwrite = arguments.out, arguments.overwrite

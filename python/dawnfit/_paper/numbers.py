@@ -48,8 +48,8 @@ def beside_ours(fits: Fits) -> list[tuple[str, str, str, str]]:
 
 def remarks(fits: Fits) -> Iterator[str]:
     yield (
-        "The paper's mock has a noise draw of its own, which moves ln Z by about 8 and the noise "
-        "by 2 mK."
+        "The paper's mock has a noise draw of its own. Between draws, ln Z scatters by about 8 "
+        "and the noise level by 1.6 mK."
     )
     if "edges" in fits:
         by_knots = fits["edges"]["contrast"].by_knots

@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError
 from .._result import Result
+from .._types import Floats
 from ._style import BLUE, FREQUENCY, PALETTE, VERMILION, add_legend, canvas, parameter_label
 
 #: Evidences this far below the best go in an inset, so that they do not flatten the rest.
@@ -21,7 +22,8 @@ def evidence(result: Result, *, ax: Axes | None = None) -> Figure:
     near = [n for n, entry in by_knots.items() if entry.logZ > best - _EVIDENCE_SPAN]
     panels = [(ax, near)]
     if len(near) < len(by_knots):
-        panels.append((ax.inset_axes((0.33, 0.1, 0.34, 0.36)), list(by_knots)))
+        shown = np.array([(n, z) for n in near for z in by_knots[n].runs])
+        panels.append((ax.inset_axes(_emptiest_place(shown)), list(by_knots)))
         panels[1][0].tick_params(labelsize="x-small")
     for panel, counts in panels:
         entries, size = [by_knots[n] for n in counts], 4 if panel is ax else 2
@@ -148,6 +150,17 @@ def diagnostics(result: Result, *, ax: Axes | None = None) -> Figure:
         ax.set(xlabel="Independent run", ylabel=r"$\ln Z$")
     add_legend(ax, 4)
     return figure
+
+
+def _emptiest_place(points: Floats) -> tuple[float, float, float, float]:
+    """The bounds of an inset that hides the fewest points, allowing for its tick labels."""
+    scaled = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+
+    def hidden(corner: tuple[float, float]) -> int:
+        offset = 0.05 + 0.9 * scaled - corner
+        return int(np.all((offset > -0.08) & (offset < 0.35), axis=1).sum())
+
+    return (*min([(0.2, 0.1), (0.66, 0.64), (0.1, 0.1), (0.66, 0.1)], key=hidden), 0.32, 0.32)
 
 
 def _require_knots(result: Result) -> Result:

@@ -21,9 +21,8 @@ _SECONDS_A_FIT = 80
 
 def run(arguments: SimpleNamespace) -> None:
     out, overwrite = arguments.out, arguments.overwrite
-    sampler = (
-        Tempering() if arguments.precision is None else Tempering(precision=arguments.precision)
-    )
+    precision = Tempering.precision if arguments.precision is None else arguments.precision
+    sampler = Tempering(precision=precision, time_limit=_SECONDS_A_FIT)
     spectra, missing = {"mock": datasets.mock(arguments.seed)}, None
     if arguments.edges:
         spectra["edges"] = read_spectrum(arguments.edges)

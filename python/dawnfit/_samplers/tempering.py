@@ -38,7 +38,7 @@ class Tempering(Sampler):
     """
 
     precision: float = 0.04
-    time_limit: float | None = 50.0
+    time_limit: float | None = 55.0
     replicas: int = 8
     sweeps: int | None = None
 
@@ -100,11 +100,7 @@ class Tempering(Sampler):
             )
             if shortfall <= 1:
                 return outputs, sweeps, "precision"
-            growth = (
-                4.0
-                if sweeps < _FEWEST_SWEEPS / 2
-                else min(max(shortfall, 1.25), 2.0 if sweeps < _FEWEST_SWEEPS else 1.5)
-            )
+            growth = _growth(sweeps, shortfall)
             if self.time_limit is not None:
                 affordable = 0.97 * self.time_limit / max(elapsed, 1e-3)
                 if affordable < 1.1:
@@ -146,6 +142,13 @@ class Tempering(Sampler):
                 f"posterior, too few to weigh its modes. Raise {longer}."
             )
         return faults
+
+
+def _growth(sweeps: int, shortfall: float) -> float:
+    """Quickly up to the fewest sweeps, and then gently, since the shortfall is a noisy estimate."""
+    if sweeps < _FEWEST_SWEEPS / 2:
+        return 4.0
+    return min(max(shortfall, 1.25), 2.0 if sweeps < _FEWEST_SWEEPS else 1.5)
 
 
 def _worst_error(evidence: Evidence) -> float:

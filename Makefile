@@ -17,7 +17,7 @@ develop: $(VENV)/ready
 	$(BIN)/maturin develop --release --locked --quiet
 
 test: develop
-	cargo test --release --locked --package dawnfit-core
+	cargo test --release --locked --workspace
 	$(BIN)/python -m pytest
 
 lint: develop

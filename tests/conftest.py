@@ -64,7 +64,7 @@ def mock_folder(tmp_path_factory, mock):
     signals = [
         (df.FlexKnot(range(4, 11)), df.Tempering(sweeps=8192, replicas=4)),
         df.GaussianProcess(),
-        (df.FlattenedGaussian(), df.Nested(live_points=150, repeats=2)),
+        df.FlattenedGaussian(),
     ]
     df.fit_all(mock, signals, out=folder)
     return folder

@@ -195,7 +195,7 @@ def test_every_noise_model_shares_one_foreground_prior():
         marginal = stats.multivariate_normal(
             cov=covariance + 300**2 * basis.T @ basis, allow_singular=False
         )
-        result = df.fit(
+        result = quiet_fit(
             spectrum, df.NoSignal(), foreground=foreground, noise=noise.covariance(covariance)
         )
         assert result.logZ == pytest.approx(marginal.logpdf(spectrum.temperature), abs=1e-3)

@@ -50,7 +50,7 @@ def test_known_evidences(sampler, function, expected, tmp_path):
 
     # A long path, which PolyChord would cut short.
     out = tmp_path / ("deep" * 40) / ("deeper" * 30)
-    result = df.fit(ZEROS, signal_of(function), sampler=sampler(live_points=200), out=out, **PLAIN)
+    result = df.fit(ZEROS, signal_of(function), sampler=sampler(live_points=400), out=out, **PLAIN)
     assert result.logZ_error < 0.15
     assert result.logZ == pytest.approx(expected, abs=4 * result.logZ_error)
     assert result.parameters["y"]["sd"] == pytest.approx(SIGMA, rel=0.1)

@@ -31,6 +31,13 @@ class Standing:
         return "about as good"
 
 
+def null_evidence(result: Result) -> float | None:
+    """ln Z of no signal, which has a closed form if the foreground is linear."""
+    if "priors" in result.settings["foreground"]:
+        return None
+    return float(result._frame.log_marginal(np.zeros((1, len(result.frequency))))[0])
+
+
 def standings(results: dict[str, Result]) -> list[Standing]:
     """Ranks fits of one spectrum. Under the paper's convention, a GP's evidence is set aside."""
     paper = {k: r for k, r in results.items() if r.settings["convention"] == "paper"}

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
+from ._compare import null_evidence
 from ._errors import InputError
 from ._result import Result
 from ._types import Floats, Ints
@@ -62,7 +63,8 @@ def project(
         temperature_unit: K (the default), mK or µK.
     """
     _checks.instance("a result", onto, Result, 'df.load(folder)["gp"]')
-    if "priors" in onto.settings["foreground"]:
+    null = null_evidence(onto)
+    if null is None:
         raise InputError(
             "theory curves can be projected only off a linear foreground; fit with one, or fit "
             "the curve as a df.CustomSignal"
@@ -86,7 +88,6 @@ def project(
         log_likelihood[rows] = frame.log_marginal(signals)
 
     low, high = projected_band(onto)
-    null = frame.log_marginal(np.zeros((1, len(channels))))[0]
     brightness = np.sqrt(np.einsum("ij,ij->i", projected, projected) / len(channels))
     outside = (projected < low) | (projected > high)
     return Ranking(labels, projected, log_likelihood, log_likelihood - null, brightness, outside)

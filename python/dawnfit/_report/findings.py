@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compare import standings
+from .._compare import null_evidence, standings
 from .._labels import unit
 from .._modes import Mode
 from .._result import Result
@@ -34,13 +34,6 @@ def parameter_text(result: Result, name: str) -> str:
 
 def is_gp(result: Result) -> bool:
     return "kernel" in result.settings["signal"]
-
-
-def null_evidence(result: Result) -> float | None:
-    """ln Z of no signal, which has a closed form if the foreground is linear."""
-    if "priors" in result.settings["foreground"]:
-        return None
-    return float(result._frame.log_marginal(np.zeros((1, len(result.frequency))))[0])
 
 
 def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> list[str]:

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from .._compare import standings
+from .._compare import null_evidence, standings
 from .._labels import unit
 from .._modes import find_modes
 from .._result import Result
@@ -44,7 +44,7 @@ def render(results: dict[str, Result], folder: Path) -> Path:
         sentences=findings.findings(results, families),
         agreement=findings.agreement(flexknot, gp) if flexknot and gp else None,
         standings=ranked,
-        null=findings.null_evidence(ranked[0].result),
+        null=null_evidence(ranked[0].result),
         pictures={
             name: pictures(folder, r, results, families.get(name)) for name, r in results.items()
         },

@@ -13,7 +13,7 @@ import numpy as np
 
 import dawnfit as df
 from common import duration, reference_values
-from dawnfit._samplers.mixing import effective_size
+from dawnfit._inference.samplers.mixing import effective_size
 from likelihoods import Row, projected, ratio_row
 
 SCATTER = 0.2

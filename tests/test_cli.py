@@ -10,9 +10,9 @@ import pytest
 import typer
 
 import dawnfit as df
-from dawnfit._analysis import Analysis
 from dawnfit._cli.app import app
 from dawnfit._cli.choices import plan_of
+from dawnfit._workflow.analysis import Analysis
 
 NULL = ["--signal", "none", "--no-report"]
 

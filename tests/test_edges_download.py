@@ -8,8 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from dawnfit import _edges
-from dawnfit._errors import InputError
+from dawnfit._base.errors import InputError
+from dawnfit._data import edges as _edges
 
 CONTENT = b"freq,T\n50,1\n60,2\n"
 

@@ -13,8 +13,9 @@ from pathlib import Path
 import pytest
 
 import dawnfit as df
-from dawnfit import _core, _tasks
-from dawnfit._cores import allowed_cores
+from dawnfit import _core
+from dawnfit._base.core_count import allowed_cores
+from dawnfit._inference import tasks as _tasks
 from helpers import assert_same_results
 
 pytestmark = pytest.mark.filterwarnings("ignore::dawnfit.FitWarning")

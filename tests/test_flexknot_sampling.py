@@ -6,8 +6,8 @@ from scipy import special, stats
 
 import dawnfit as df
 from dawnfit import _core, reference
-from dawnfit._problem import Problem
-from dawnfit._samplers.replica import ReplicaTask
+from dawnfit._inference.samplers.replica import ReplicaTask
+from dawnfit._models.problem import Problem
 from helpers import FREQUENCY, quiet_fit, spectrum_with
 
 

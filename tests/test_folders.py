@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dawnfit as df
-from dawnfit._storage import claim
+from dawnfit._workflow.storage import claim
 from helpers import assert_same_results
 
 FIXTURES = Path(__file__).parent / "fixtures"

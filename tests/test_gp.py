@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import dawnfit as df
 from dawnfit import reference
-from dawnfit._samplers import mixing
+from dawnfit._inference.samplers import mixing
 from helpers import FREQUENCY, likelihood_of, quiet_fit, spectrum_with
 
 KERNELS = ["squared-exponential", "matern32", "matern52"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dawnfit._errors import InputError
-from dawnfit._readers import read_curves, read_matrix, read_spectra, read_spectrum
-from dawnfit._spectrum import MAX_CHANNELS
+from dawnfit._base.errors import InputError
+from dawnfit._data.readers import read_curves, read_matrix, read_spectra, read_spectrum
+from dawnfit._data.spectrum import MAX_CHANNELS
 
 GRID = np.linspace(50, 100, 11)
 SKY = 2000 * (GRID / 75) ** -2.5

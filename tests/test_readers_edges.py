@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from dawnfit._errors import InputError
-from dawnfit._readers import ReadOptions, describe, read_each, read_spectra, read_spectrum
+from dawnfit._base.errors import InputError
+from dawnfit._data.readers import ReadOptions, describe, read_each, read_spectra, read_spectrum
 
 LABELS = ["2030:001:01:00:00", "2030:002:01:00:00", "2030:002:13:00:00"]
 LINES = [

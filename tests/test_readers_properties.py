@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from dawnfit._errors import InputError
-from dawnfit._readers import read_curves, read_matrix, read_spectra, read_spectrum
+from dawnfit._base.errors import InputError
+from dawnfit._data.readers import read_curves, read_matrix, read_spectra, read_spectrum
 
 repeatable = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dawnfit._errors import InputError
-from dawnfit._readers import ReadOptions, describe, read_each, read_spectra, read_spectrum
-from dawnfit._spectrum import MAX_CHANNELS
+from dawnfit._base.errors import InputError
+from dawnfit._data.readers import ReadOptions, describe, read_each, read_spectra, read_spectrum
+from dawnfit._data.spectrum import MAX_CHANNELS
 
 ROWS = "50.5,4000.25\n60.5,3000.25\n70.5,2000.25\n"
 SPACED = ROWS.replace(",", " ")
@@ -225,6 +225,6 @@ def test_too_many_channels(save, row, count):
 
 
 def test_too_many_bytes(save, monkeypatch):
-    monkeypatch.setattr("dawnfit._readers.files.MAX_TEXT_BYTES", 10)
+    monkeypatch.setattr("dawnfit._data.readers.files.MAX_TEXT_BYTES", 10)
     with pytest.raises(InputError, match="over the limit"):
         read_spectrum(save(ROWS))

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dawnfit._errors import InputError
-from dawnfit._spectrum import MAX_CHANNELS, Spectrum
-from dawnfit._units import to_kelvin, to_mhz
+from dawnfit._base.errors import InputError
+from dawnfit._base.units import to_kelvin, to_mhz
+from dawnfit._data.spectrum import MAX_CHANNELS, Spectrum
 
 FREQUENCY = [50.0, 60.0, 70.0, 80.0]
 TEMPERATURE = [4.0, 3.0, 2.0, 1.0]
@@ -157,7 +157,7 @@ def test_astropy_quantities():
 
 def test_heavy_libraries_are_not_imported():
     code = (
-        "import sys, dawnfit._edges, dawnfit._readers, dawnfit._spectrum as s;"
+        "import sys, dawnfit._data.edges, dawnfit._data.readers, dawnfit._data.spectrum as s;"
         "s.Spectrum([50], [1]); print({'astropy', 'pooch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -5,16 +5,13 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from . import datasets, foregrounds, noise, plots, priors, reference
+    from ._base.errors import FitWarning, InputError, SamplingError
     from ._core import VERSION as __version__
-    from ._errors import FitWarning, InputError, SamplingError
-    from ._fit import fit, fit_all
-    from ._model import Model
-    from ._modes import find_modes, split_modes
-    from ._readers import read_spectra, read_spectrum
-    from ._report import write_report
-    from ._result import Result
-    from ._samplers import NUTS, Nested, PolyChord, Tempering
-    from ._signals import (
+    from ._data.readers import read_spectra, read_spectrum
+    from ._data.spectrum import Spectrum
+    from ._inference.samplers import NUTS, Nested, PolyChord, Tempering
+    from ._models.model import Model
+    from ._models.signals import (
         CustomSignal,
         DampedSinusoid,
         FlattenedGaussian,
@@ -24,22 +21,25 @@ if _TYPE_CHECKING:
         NoSignal,
         Sinusoid,
     )
-    from ._spectrum import Spectrum
-    from ._storage.layout import load
-    from ._theory import project
+    from ._report import write_report
+    from ._results.modes import find_modes, split_modes
+    from ._results.result import Result
+    from ._results.theory import project
+    from ._workflow.fit import fit, fit_all
+    from ._workflow.storage.layout import load
 
 # Names load on first use, so that the command line starts without NumPy.
 _SUBMODULES = ("datasets", "foregrounds", "noise", "plots", "priors", "reference")
 _HOMES = {
-    "_errors": ("FitWarning", "InputError", "SamplingError"),
-    "_fit": ("fit", "fit_all"),
-    "_model": ("Model",),
-    "_modes": ("find_modes", "split_modes"),
-    "_readers": ("read_spectra", "read_spectrum"),
+    "_base.errors": ("FitWarning", "InputError", "SamplingError"),
+    "_workflow.fit": ("fit", "fit_all"),
+    "_models.model": ("Model",),
+    "_results.modes": ("find_modes", "split_modes"),
+    "_data.readers": ("read_spectra", "read_spectrum"),
     "_report": ("write_report",),
-    "_result": ("Result",),
-    "_samplers": ("NUTS", "Nested", "PolyChord", "Tempering"),
-    "_signals": (
+    "_results.result": ("Result",),
+    "_inference.samplers": ("NUTS", "Nested", "PolyChord", "Tempering"),
+    "_models.signals": (
         "CustomSignal",
         "DampedSinusoid",
         "FlattenedGaussian",
@@ -49,9 +49,9 @@ _HOMES = {
         "NoSignal",
         "Sinusoid",
     ),
-    "_spectrum": ("Spectrum",),
-    "_storage.layout": ("load",),
-    "_theory": ("project",),
+    "_data.spectrum": ("Spectrum",),
+    "_workflow.storage.layout": ("load",),
+    "_results.theory": ("project",),
 }
 
 __all__ = [

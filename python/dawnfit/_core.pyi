@@ -2,7 +2,7 @@ from typing import Any, Self, final
 
 from numpy.typing import ArrayLike
 
-from ._types import Floats, Json
+from ._base.types import Floats, Json
 
 __all__ = [
     "EXCLUDED",

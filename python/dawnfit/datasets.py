@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._spectrum import Spectrum
-from ._types import Floats
+from ._base import validate
+from ._base.types import Floats
+from ._data.spectrum import Spectrum
 
 __all__ = ["edges", "mock", "mock_signal"]
 
@@ -18,7 +18,7 @@ _NOISE = 0.025
 
 def mock(seed: int = 0) -> Spectrum:
     """The paper's synthetic spectrum: its foreground, `mock_signal`, and 25 mK of white noise."""
-    random = np.random.default_rng(_checks.integer("seed", seed, 0, 2**64 - 1))
+    random = np.random.default_rng(validate.integer("seed", seed, 0, 2**64 - 1))
     noise = random.normal(0.0, _NOISE, len(_CHANNELS))
     return Spectrum(_CHANNELS, _mock_foreground(_CHANNELS) + mock_signal() + noise, name="mock")
 
@@ -28,7 +28,7 @@ def mock_signal(frequency: ArrayLike | None = None) -> Floats:
     from .reference import flattened_gaussian
 
     channels = (
-        _CHANNELS if frequency is None else _checks.finite_array("frequency", frequency, (1,))
+        _CHANNELS if frequency is None else validate.finite_array("frequency", frequency, (1,))
     )
     return flattened_gaussian(channels, **_TROUGH)
 
@@ -38,9 +38,9 @@ def edges() -> Spectrum:
 
     Set DAWNFIT_DATA_DIR to a folder that holds edges_2018.csv to use a local copy.
     """
-    from ._edges import edges_path
-    from ._readers import read_spectrum
-    from ._spectrum import spectrum_of
+    from ._data.edges import edges_path
+    from ._data.readers import read_spectrum
+    from ._data.spectrum import spectrum_of
 
     return spectrum_of(read_spectrum(edges_path())._channels, "edges")
 

@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._custom import CurveFunction, checked_priors
-from ._errors import InputError
-from ._foreground import Foreground, Linear, LogLinearTerms, NonLinear
-from ._per_channel import checked_order
-from ._types import Floats
+from ._base import validate
+from ._base.errors import InputError
+from ._base.types import Floats
+from ._data.per_channel import checked_order
+from ._models.custom import CurveFunction, checked_priors
+from ._models.foreground import Foreground, Linear, LogLinearTerms, NonLinear
 from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
 
 __all__ = [
@@ -78,8 +78,8 @@ def design(matrix: ArrayLike, *, prior_scale: float = 1e6, order: str | None = N
 
     `order` is as in `dawnfit.noise`.
     """
-    rows = np.atleast_2d(_checks.finite_array("the design matrix", matrix, (1, 2)))
-    scale = _checks.positive("prior_scale", prior_scale)
+    rows = np.atleast_2d(validate.finite_array("the design matrix", matrix, (1, 2)))
+    scale = validate.positive("prior_scale", prior_scale)
     return Linear("design", {"terms": min(rows.shape)}, rows, scale, checked_order(order))
 
 
@@ -92,7 +92,7 @@ def log_polynomial(
     terms: int = 5, *, pivot: float = 75.0, priors: Mapping[str, _PriorLike] | None = None
 ) -> Foreground:
     """ln T = Σ b_k lnᵏx. By default b_0 is uniform from 0 to 15, and the others in ±10."""
-    terms, pivot = _checks.integer("terms", terms, 1, 12), _checks.positive("pivot", pivot)
+    terms, pivot = validate.integer("terms", terms, 1, 12), validate.positive("pivot", pivot)
     defaults = {f"b_{k}": Uniform(-10.0, 10.0) if k else Uniform(0.0, 15.0) for k in range(terms)}
     form = partial(_log_polynomial, terms=terms, pivot=pivot)
     options = {"terms": terms, "pivot": pivot}
@@ -106,7 +106,7 @@ def ionospheric(
 
     By default b_0 is log-uniform from 1 to 10⁶ K, b_1 to b_3 uniform in ±1, and b_4 in ±1000 K.
     """
-    options = {"pivot": _checks.positive("pivot", pivot), "index": _checks.number("index", index)}
+    options = {"pivot": validate.positive("pivot", pivot), "index": validate.number("index", index)}
     defaults = {
         "b_0": LogUniform(1.0, 1e6),
         **dict.fromkeys(["b_1", "b_2", "b_3"], Uniform(-1.0, 1.0)),
@@ -130,13 +130,13 @@ def custom(function: CurveFunction, *, priors: Mapping[str, _PriorLike]) -> Fore
 def _linear(
     name: str, rows: Callable[..., Floats], terms: int, prior_scale: float, **shape: float
 ) -> Foreground:
-    _checks.positive("pivot", shape["pivot"])
+    validate.positive("pivot", shape["pivot"])
     options = {
-        "terms": _checks.integer("the number of foreground terms", terms, 1, _MOST_TERMS),
-        **{key: _checks.number(key, value) for key, value in shape.items()},
+        "terms": validate.integer("the number of foreground terms", terms, 1, _MOST_TERMS),
+        **{key: validate.number(key, value) for key, value in shape.items()},
     }
     return Linear(
-        name, options, partial(rows, **options), _checks.positive("prior_scale", prior_scale)
+        name, options, partial(rows, **options), validate.positive("prior_scale", prior_scale)
     )
 
 
@@ -144,9 +144,9 @@ def _overridden(
     defaults: Mapping[str, Prior], given: Mapping[str, _PriorLike] | None
 ) -> dict[str, Prior]:
     given = {} if given is None else given
-    _checks.instance("a mapping of priors", given, Mapping, '{"b_1": (-3, -2)}')
+    validate.instance("a mapping of priors", given, Mapping, '{"b_1": (-3, -2)}')
     for name in given:
-        _checks.one_of("foreground parameter", name, defaults)
+        validate.one_of("foreground parameter", name, defaults)
     return {name: _as_prior(name, given.get(name, prior)) for name, prior in defaults.items()}
 
 

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _custom
-from ._errors import InputError
-from ._per_channel import checked_order, on_usable_channels
-from ._spectrum import Spectrum
-from ._types import Floats, Json
-from ._units import to_kelvin
+from ._base import validate
+from ._base.errors import InputError
+from ._base.types import Floats, Json
+from ._base.units import to_kelvin
+from ._data.per_channel import checked_order, on_usable_channels
+from ._data.spectrum import Spectrum
+from ._models.custom import digest
 
 __all__ = ["Noise", "covariance", "errors", "radiometric", "weights", "white"]
 
@@ -35,7 +36,7 @@ class Noise:
     _order: str | None = None
 
     def __post_init__(self) -> None:
-        _checks.positive("prior_scale", self._prior_scale)
+        validate.positive("prior_scale", self._prior_scale)
         checked_order(self._order)
 
     def __repr__(self) -> str:
@@ -43,9 +44,7 @@ class Noise:
 
     def _describe(self) -> Json:
         given = (
-            {}
-            if self._values is None
-            else {"values": _custom.digest(self._values), "order": self._order}
+            {} if self._values is None else {"values": digest(self._values), "order": self._order}
         )
         level = {"prior_scale": float(self._prior_scale)} if self._free else {}
         return {"name": self._name, "free_level": self._free, **level, **given}
@@ -87,7 +86,7 @@ class Noise:
 def white(*, sigma: float | None = None, prior_scale: float = 1.0) -> Noise:
     """The same noise in every channel: free, or fixed at `sigma` K."""
     if sigma is not None:
-        return errors(_checks.positive("sigma", sigma))
+        return errors(validate.positive("sigma", sigma))
     return Noise("white", None, True, prior_scale)
 
 
@@ -95,7 +94,7 @@ def weights(
     values: ArrayLike | None = None, *, prior_scale: float = 1.0, order: str | None = None
 ) -> Noise:
     """Variance ∝ 1/weight, at a free level. The weights default to the spectrum's."""
-    given = None if values is None else _checks.finite_array("the weights", values, (1,))
+    given = None if values is None else validate.finite_array("the weights", values, (1,))
     return Noise("weights", given, True, prior_scale, order)
 
 
@@ -108,7 +107,7 @@ def errors(
 ) -> Noise:
     """Standard deviations in K, which default to the spectrum's, exact or up to a free factor."""
     given = (
-        None if values is None else _checks.finite_array("the errors", to_kelvin(values), (0, 1))
+        None if values is None else validate.finite_array("the errors", to_kelvin(values), (0, 1))
     )
     return Noise("errors", given, bool(free_scale), prior_scale, order)
 
@@ -128,7 +127,7 @@ def covariance(
     """A full covariance in K², exact or up to a free factor."""
     if hasattr(matrix, "to_value"):
         matrix = matrix.to_value("K2")
-    given = _checks.finite_array("the covariance", matrix, (2,))
+    given = validate.finite_array("the covariance", matrix, (2,))
     if max(given.shape) > _MOST_COVARIANCE_CHANNELS:
         raise InputError(
             f"a covariance may have at most {_MOST_COVARIANCE_CHANNELS} channels; "

@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core
-from ._errors import InputError
-from ._types import Floats
+from . import _core
+from ._base import validate
+from ._base.errors import InputError
+from ._base.types import Floats
 
 __all__ = ["Exponential", "HalfNormal", "InverseGamma", "LogUniform", "Normal", "Prior", "Uniform"]
 
@@ -35,7 +36,7 @@ class _Bounded(Prior):
     high: float
 
     def __post_init__(self) -> None:
-        _checks.interval(f"a {type(self).__name__} prior", (self.low, self.high))
+        validate.interval(f"a {type(self).__name__} prior", (self.low, self.high))
 
     def _support(self) -> tuple[float, float]:
         return self.low, self.high
@@ -52,7 +53,7 @@ class LogUniform(_Bounded):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.positive("the low end of a LogUniform prior", self.low)
+        validate.positive("the low end of a LogUniform prior", self.low)
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ class Normal(Prior):
     sd: float
 
     def __post_init__(self) -> None:
-        _checks.number("the mean of a Normal prior", self.mean)
-        _checks.positive("the sd of a Normal prior", self.sd)
+        validate.number("the mean of a Normal prior", self.mean)
+        validate.positive("the sd of a Normal prior", self.sd)
 
     def _support(self) -> tuple[float, float]:
         return -math.inf, math.inf
@@ -75,7 +76,7 @@ class _Scaled(Prior):
     scale: float
 
     def __post_init__(self) -> None:
-        _checks.positive(f"the scale of the {type(self).__name__} prior", self.scale)
+        validate.positive(f"the scale of the {type(self).__name__} prior", self.scale)
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,8 @@ class InverseGamma(Prior):
     scale: float
 
     def __post_init__(self) -> None:
-        _checks.positive("the shape of an InverseGamma prior", self.shape)
-        _checks.positive("the scale of an InverseGamma prior", self.scale)
+        validate.positive("the shape of an InverseGamma prior", self.shape)
+        validate.positive("the scale of an InverseGamma prior", self.scale)
 
 
 _PriorLike: TypeAlias = Prior | tuple[float, float]
@@ -107,7 +108,7 @@ def _as_prior(name: str, value: Any, *, positive: bool = False) -> Prior:
     if isinstance(value, Prior) and type(value) is not Prior:
         prior = value
     else:
-        prior = Uniform(*_checks.interval(f"the prior on {name}, if not from df.priors,", value))
+        prior = Uniform(*validate.interval(f"the prior on {name}, if not from df.priors,", value))
     if positive and prior._support()[0] < 0:
         raise InputError(f"{name} is positive, so its prior may not reach below 0; got {prior}")
     return prior

@@ -5,7 +5,7 @@ import signal
 import sys
 from types import FrameType
 
-from .._errors import InputError, SamplingError
+from .._base.errors import InputError, SamplingError
 
 
 class Interrupted(BaseException):

@@ -6,14 +6,16 @@ from dataclasses import fields
 from types import SimpleNamespace
 from typing import Any
 
-from .. import _checks, _signals, foregrounds, noise
-from .._analysis import Plan, default_sampler
-from .._errors import InputError
-from .._foreground import Linear
-from .._readers import read_matrix
-from .._samplers import NUTS, Nested, PolyChord, Sampler, Tempering
-from .._signals import Signal
-from .._types import Json
+from .. import foregrounds, noise
+from .._base import validate
+from .._base.errors import InputError
+from .._base.types import Json
+from .._data.readers import read_matrix
+from .._inference.samplers import NUTS, Nested, PolyChord, Sampler, Tempering
+from .._models import signals as _signals
+from .._models.foreground import Linear
+from .._models.signals import Signal
+from .._workflow.analysis import Plan, default_sampler
 from ..priors import HalfNormal
 from . import parsing
 
@@ -113,13 +115,13 @@ def _signals_of(arguments: SimpleNamespace, names: list[str], priors: Json) -> l
         offers.add(name, getattr(arguments, name))
     for name, prior in priors.items():
         offers.add(
-            _checks.one_of("parameter in --prior", name, _SIGNAL_PARAMETERS),
+            validate.one_of("parameter in --prior", name, _SIGNAL_PARAMETERS),
             prior,
             f"--prior {name}",
         )
     signals = []
     for name in names:
-        terms = [_checks.one_of("signal", term.strip(), _SIGNALS) for term in name.split("+")]
+        terms = [validate.one_of("signal", term.strip(), _SIGNALS) for term in name.split("+")]
         first, *others = (
             offers.call(_SIGNALS[term], **({"orthogonal": False} if term == "gp-plain" else {}))
             for term in terms
@@ -132,7 +134,7 @@ def _signals_of(arguments: SimpleNamespace, names: list[str], priors: Json) -> l
 def _samplers(arguments: SimpleNamespace, signals: list[Signal]) -> list[Sampler]:
     kinds = [default_sampler(signal) for signal in signals]
     if arguments.sampler is not None:
-        chosen = _SAMPLERS[_checks.one_of("sampler", arguments.sampler.lower(), _SAMPLERS)]
+        chosen = _SAMPLERS[validate.one_of("sampler", arguments.sampler.lower(), _SAMPLERS)]
         able = [(kind is NUTS) == (chosen is NUTS) for kind in kinds]
         # If it can sample none of the signals, it is kept so that it says why.
         kinds = [
@@ -150,7 +152,7 @@ def _samplers(arguments: SimpleNamespace, signals: list[Signal]) -> list[Sampler
 
 def _foreground(arguments: SimpleNamespace, priors: Json) -> foregrounds.Foreground:
     name, _, detail = arguments.foreground.partition(":")
-    name = _checks.one_of("foreground", name.lower().replace("_", "-"), _FOREGROUNDS)
+    name = validate.one_of("foreground", name.lower().replace("_", "-"), _FOREGROUNDS)
     offers = _Offers()
     offers.add("pivot", arguments.pivot)
     offers.add("index", arguments.spectral_index, "--spectral-index")
@@ -170,7 +172,7 @@ def _foreground(arguments: SimpleNamespace, priors: Json) -> foregrounds.Foregro
 
 def _noise(arguments: SimpleNamespace, prior: Any) -> noise.Noise:
     name, _, detail = arguments.noise.partition(":")
-    name = _checks.one_of("noise model", name.lower(), _NOISES)
+    name = validate.one_of("noise model", name.lower(), _NOISES)
     offers = _Offers()
     offers.add("sigma", arguments.sigma)
     offers.add("free_scale", arguments.free_scale or None)

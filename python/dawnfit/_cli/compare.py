@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from .._compare import compare
 from .._report.findings import evidence_text
-from .._storage.layout import load
+from .._results.compare import compare
+from .._workflow.storage.layout import load
 from .display import say, table
 
 

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from .._report.findings import evidence_text, parameter_text, sampling_text
-from .._result import Result
+from .._results.result import Result
 
 #: Seconds between lines of progress in a log.
 _LOG_INTERVAL = 5.0

@@ -8,17 +8,17 @@ from types import SimpleNamespace
 from typing import Any
 
 from .. import datasets
-from .._analysis import Analysis, Plan, Workers, workers
-from .._batch import Batch, Outcome
-from .._cores import allowed_cores
-from .._errors import InputError
+from .._base.core_count import allowed_cores
+from .._base.errors import InputError
+from .._base.types import Json
+from .._data.spectrum import Spectrum
 from .._report.findings import evidence_text
 from .._report.page import render
-from .._spectrum import Spectrum
-from .._storage.claim import OccupiedError, require_available
-from .._storage.files import file_stem
-from .._storage.layout import TABLE
-from .._types import Json
+from .._workflow.analysis import Analysis, Plan, Workers, workers
+from .._workflow.batch import Batch, Outcome
+from .._workflow.storage.claim import OccupiedError, require_available
+from .._workflow.storage.files import file_stem
+from .._workflow.storage.layout import TABLE
 from . import sources
 from .choices import plan_of
 from .display import Terminal, say

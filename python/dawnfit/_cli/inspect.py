@@ -4,8 +4,8 @@ import json
 from types import SimpleNamespace
 from typing import Any
 
-from .._readers import describe
-from .._storage.layout import describe_spectrum
+from .._data.readers import describe
+from .._workflow.storage.layout import describe_spectrum
 from . import sources
 from .display import say
 

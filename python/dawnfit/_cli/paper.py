@@ -3,16 +3,16 @@
 from types import SimpleNamespace
 
 from .. import datasets
-from .._analysis import Analysis, workers
-from .._batch import as_csv
-from .._errors import InputError
+from .._base.errors import InputError
+from .._data.readers import read_spectrum
+from .._inference.samplers import Tempering
 from .._paper import figures, fits, numbers
-from .._readers import read_spectrum
 from .._report.figures import save_figure
-from .._samplers import Tempering
-from .._storage.claim import claimed
-from .._storage.files import write_text
-from .._storage.layout import NUMBERS
+from .._workflow.analysis import Analysis, workers
+from .._workflow.batch import as_csv
+from .._workflow.storage.claim import claimed
+from .._workflow.storage.files import write_text
+from .._workflow.storage.layout import NUMBERS
 from .display import Terminal, say, table
 
 #: Six FlexKnot fits of this length, and the drawing, end within ten minutes.

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable
 
-from .. import _checks, priors
-from .._errors import InputError
+from .. import priors
+from .._base import validate
+from .._base.errors import InputError
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 _PRIORS: dict[str, tuple[Callable[..., priors.Prior], str]] = {
@@ -20,7 +21,7 @@ _PRIORS: dict[str, tuple[Callable[..., priors.Prior], str]] = {
 def number(flag: str, text: str) -> float:
     if not re.fullmatch(_NUMBER, text):
         raise InputError(f"{flag} takes a number, got {text!r}")
-    return _checks.number(flag, float(text))
+    return validate.number(flag, float(text))
 
 
 def pair(flag: str, text: str) -> tuple[float, float]:
@@ -52,6 +53,6 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 def prior(name: str, text: str) -> priors.Prior:
     kind, _, numbers = text.partition(":") if text[:1].isalpha() else ("uniform", "", text)
-    make, form = _PRIORS[_checks.one_of("prior", kind.lower(), _PRIORS)]
+    make, form = _PRIORS[validate.one_of("prior", kind.lower(), _PRIORS)]
     flag = f"--prior {name}={kind}:{form}"
     return make(*pair(flag, numbers)) if "," in form else make(number(flag, numbers))

@@ -6,22 +6,22 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .. import _checks
-from .._batch import as_csv
-from .._errors import InputError
-from .._readers import read_curves
+from .._base import validate
+from .._base.errors import InputError
+from .._data.readers import read_curves
 from .._report.findings import is_gp
-from .._result import Result
-from .._storage.files import require_absent, write_text
-from .._storage.layout import load
-from .._theory import Ranking, project, stretches
+from .._results.result import Result
+from .._results.theory import Ranking, project, stretches
+from .._workflow.batch import as_csv
+from .._workflow.storage.files import require_absent, write_text
+from .._workflow.storage.layout import load
 from .display import say, table
 
 _RANKING, _FIGURE = "theory.csv", "theory.png"
 
 
 def run(arguments: SimpleNamespace) -> None:
-    top = _checks.integer("--top", arguments.top, 1)
+    top = validate.integer("--top", arguments.top, 1)
     if arguments.out and not arguments.overwrite:
         require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
     result = max(

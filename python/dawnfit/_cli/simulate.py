@@ -6,13 +6,14 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .. import _checks, datasets, reference
-from .._errors import InputError
-from .._readers import read_curves
-from .._spectrum import MAX_CHANNELS, Spectrum
-from .._storage.files import require_absent, write_text
-from .._theory import on_channels
-from .._types import Floats
+from .. import datasets, reference
+from .._base import validate
+from .._base.errors import InputError
+from .._base.types import Floats
+from .._data.readers import read_curves
+from .._data.spectrum import MAX_CHANNELS, Spectrum
+from .._results.theory import on_channels
+from .._workflow.storage.files import require_absent, write_text
 from . import parsing, sources
 from .display import say
 
@@ -32,11 +33,11 @@ def run(arguments: SimpleNamespace) -> None:
     sigma = (
         (0.0 if arguments.into else datasets._NOISE) if arguments.sigma is None else arguments.sigma
     )
-    if _checks.number("--sigma", sigma) < 0:
+    if validate.number("--sigma", sigma) < 0:
         raise InputError(f"--sigma may not be negative, got {sigma}")
     base = _base(arguments)
     signal, about = _signal(arguments, base.frequency)
-    random = np.random.default_rng(_checks.integer("--seed", arguments.seed, 0, 2**64 - 1))
+    random = np.random.default_rng(validate.integer("--seed", arguments.seed, 0, 2**64 - 1))
     columns = {
         "Frequency [MHz]": base.frequency,
         "Tsky [K]": base.temperature + signal + random.normal(0.0, sigma, len(base)),
@@ -74,9 +75,9 @@ def _base(arguments: SimpleNamespace) -> Spectrum:
         count = len(frequency) if arguments.channels is None else arguments.channels
         low, high = options.band or frequency[[0, -1]]
         frequency = np.linspace(
-            _checks.positive("--band", low),
+            validate.positive("--band", low),
             high,
-            _checks.integer("--channels", count, 2, MAX_CHANNELS),
+            validate.integer("--channels", count, 2, MAX_CHANNELS),
         )
     sky = datasets._mock_foreground(frequency)
     if sky.min() <= 0:
@@ -104,15 +105,15 @@ def _signal(arguments: SimpleNamespace, frequency: Floats) -> tuple[Floats, str]
                 f"{len(curves)}"
             )
         return on_channels(grid, curves, names, frequency)[0], f"the curve of {name}"
-    function, defaults = _SHAPES[_checks.one_of("signal, or missing file,", name, _SHAPES)]
+    function, defaults = _SHAPES[validate.one_of("signal, or missing file,", name, _SHAPES)]
     values = dict(defaults)
     for key, text in given.items():
-        check = _checks.positive if key in ("width", "tau", "period") else _checks.number
-        values[_checks.one_of(f"parameter of {name}", key, defaults)] = check(
+        check = validate.positive if key in ("width", "tau", "period") else validate.number
+        values[validate.one_of(f"parameter of {name}", key, defaults)] = check(
             key, parsing.number(key, text)
         )
     with np.errstate(all="ignore"):
-        signal = _checks.finite_array(
+        signal = validate.finite_array(
             f"{name} with these parameters", function(frequency, **values), (1,)
         )
     if not frequency[0] <= values.get("centre", frequency[0]) <= frequency[-1]:

@@ -5,9 +5,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from .. import datasets
-from .._errors import InputError
-from .._readers import ReadOptions, read_each
-from .._spectrum import Spectrum, spectrum_of
+from .._base.errors import InputError
+from .._data.readers import ReadOptions, read_each
+from .._data.spectrum import Spectrum, spectrum_of
 from . import parsing
 
 MOCK, EDGES = "mock", "edges"
@@ -21,7 +21,7 @@ def read_options(arguments: SimpleNamespace) -> ReadOptions:
 
 
 def path_of(source: str) -> Path:
-    from .._edges import edges_path
+    from .._data.edges import edges_path
 
     return edges_path() if source == EDGES else Path(source)
 

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from .. import datasets, plots, reference
-from .._result import VIEWS, Result
+from .._results.result import VIEWS, Result
 from ..plots._curves import draw_curves
 from ..plots._style import (
     BLUE,

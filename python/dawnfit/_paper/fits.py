@@ -2,11 +2,11 @@
 
 from typing import TypeAlias
 
-from .._analysis import Plan
-from .._modes import Mode, split_modes
-from .._result import Result
-from .._samplers import Sampler
-from .._signals import FlattenedGaussian, FlexKnot, GaussianProcess, Signal
+from .._inference.samplers import Sampler
+from .._models.signals import FlattenedGaussian, FlexKnot, GaussianProcess, Signal
+from .._results.modes import Mode, split_modes
+from .._results.result import Result
+from .._workflow.analysis import Plan
 
 #: By spectrum, and then by signal; FlexKnot's go by the name of their signal prior.
 Fits: TypeAlias = dict[str, dict[str, Result]]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from .._report.findings import evidence_text, with_error
-from .._result import Result
+from .._results.result import Result
 from .fits import Fits, edges_modes
 
 _STATED = {

@@ -11,10 +11,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .. import plots
-from .._modes import Mode
-from .._result import Result
-from .._storage.files import file_stem, replacing
-from .._storage.layout import FIGURES
+from .._results.modes import Mode
+from .._results.result import Result
+from .._workflow.storage.files import file_stem, replacing
+from .._workflow.storage.layout import FIGURES
 from ..plots._corner import chosen_parameters
 from .findings import is_gp
 

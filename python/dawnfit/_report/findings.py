@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._compare import null_evidence, standings
-from .._labels import unit
-from .._modes import Mode
-from .._result import Result
-from .._theory import projected_band
+from .._results.compare import null_evidence, standings
+from .._results.labels import unit
+from .._results.modes import Mode
+from .._results.result import Result
+from .._results.theory import projected_band
 
 
 def to_precision(value: float, error: float) -> str:

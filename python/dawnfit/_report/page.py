@@ -3,14 +3,14 @@
 import json
 from pathlib import Path
 
-from .._compare import null_evidence, standings
-from .._labels import unit
-from .._modes import find_modes
-from .._result import Result
-from .._storage import layout
-from .._storage.claim import locked
-from .._storage.files import write_text
-from .._types import StrPath
+from .._base.types import StrPath
+from .._results.compare import null_evidence, standings
+from .._results.labels import unit
+from .._results.modes import find_modes
+from .._results.result import Result
+from .._workflow.storage import layout
+from .._workflow.storage.claim import locked
+from .._workflow.storage.files import write_text
 from . import findings
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .. import _checks
-from .._errors import InputError
-from .._result import Result
+from .._base import validate
+from .._base.errors import InputError
+from .._results.result import Result
 from ._style import BLUE, VERMILION, new_figure, parameter_label
 
 _MOST_DRAWS = 2000
@@ -34,7 +34,7 @@ def corner(
     """
     from anesthetic.plot import kde_contour_plot_2d, kde_plot_1d
 
-    _checks.instance("a result", result, Result, 'df.load(folder)["gp"]')
+    validate.instance("a result", result, Result, 'df.load(folder)["gp"]')
     names, truth = chosen_parameters(result, parameters), truth or {}
     if not names:
         raise InputError(f"{result.name!r} has no such parameters that vary; name others")
@@ -85,7 +85,7 @@ def chosen_parameters(result: Result, parameters: str | Sequence[str] | None) ->
         coefficients = [name for name in varying if re.fullmatch(rf"{parameters}_\d+", name)]
         return coefficients and coefficients + [n for n in varying if n == "sigma_noise"]
     names = [parameters] if isinstance(parameters, str) else parameters
-    return [_checks.one_of("parameter", name, result.samples) for name in names]
+    return [validate.one_of("parameter", name, result.samples) for name in names]
 
 
 def _limits(draws: np.ndarray, marked: float | None) -> tuple[float, float]:

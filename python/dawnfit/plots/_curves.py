@@ -9,12 +9,12 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._errors import InputError
-from .._modes import Mode, find_modes
-from .._result import Result
-from .._theory import Ranking
-from .._types import Floats, Ints
+from .._base import validate
+from .._base.errors import InputError
+from .._base.types import Floats, Ints
+from .._results.modes import Mode, find_modes
+from .._results.result import Result
+from .._results.theory import Ranking
 from ._masses import masses
 from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas, literal
 
@@ -120,7 +120,7 @@ def theory(result: Result, ranking: Ranking, *, count: int = 5, ax: Axes | None 
     """The best-fitting curves of `project` over the band, drawn thick where they leave its 95%."""
     figure, ax = canvas(result, ax)
     contours(result, view="projected", ax=ax)
-    best = ranking.by_likelihood[: _checks.integer("count", count, 1)]
+    best = ranking.by_likelihood[: validate.integer("count", count, 1)]
     for rank, index in enumerate(best):
         curve, colour = ranking.projected[index], PALETTE[1 + rank % (len(PALETTE) - 1)]
         ax.plot(result.frequency, curve, color=colour, lw=0.9, label=literal(ranking.names[index]))
@@ -172,10 +172,10 @@ class _Overlays:
             )
             ax.plot(frequency, drawn[-1], ".", color="black", label="projected data", **style)
         if self.truth is not None:
-            drawn.append(result._in_view(_checks.finite_array("truth", self.truth, (1,)), view))
+            drawn.append(result._in_view(validate.finite_array("truth", self.truth, (1,)), view))
             ax.plot(frequency, drawn[-1], color=VERMILION, lw=1.4, label="truth")
         if self.fit is not None:
-            _checks.instance("a result to overlay", self.fit, Result, "a flattened Gaussian's")
+            validate.instance("a result to overlay", self.fit, Result, "a flattened Gaussian's")
             if not np.array_equal(self.fit.frequency, frequency):
                 raise InputError("the overlay was fitted on other channels; fit the same spectrum")
             best = (

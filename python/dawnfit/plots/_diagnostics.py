@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._errors import InputError
-from .._result import Result
-from .._types import Floats
+from .._base.errors import InputError
+from .._base.types import Floats
+from .._results.result import Result
 from ._style import BLUE, FREQUENCY, PALETTE, VERMILION, add_legend, canvas, parameter_label
 
 #: Evidences this far below the best go in an inset, so that they do not flatten the rest.

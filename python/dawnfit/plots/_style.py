@@ -5,9 +5,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks
-from .._labels import symbol, unit
-from .._result import Result
+from .._base import validate
+from .._results.labels import symbol, unit
+from .._results.result import Result
 
 # The palette of Okabe and Ito, whose colours stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -26,9 +26,9 @@ def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
 
 
 def canvas(result: Result, ax: Axes | None) -> tuple[Figure, Axes]:
-    _checks.instance("a result", result, Result, 'df.load(folder)["flexknot"]')
+    validate.instance("a result", result, Result, 'df.load(folder)["flexknot"]')
     ax = new_figure().add_subplot() if ax is None else ax
-    _checks.instance("Matplotlib axes", ax, Axes, "figure.add_subplot()")
+    validate.instance("Matplotlib axes", ax, Axes, "figure.add_subplot()")
     figure: Any = ax.figure
     return figure.figure, ax  # A subfigure's own `figure` is the whole one.
 

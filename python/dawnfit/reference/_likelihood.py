@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats
+from .._base.types import Floats
 
 _LN_SQRT_TAU = 0.5 * np.log(2 * np.pi)
 

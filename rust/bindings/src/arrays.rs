@@ -24,7 +24,7 @@ fn as_floats<'py>(object: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArrayDyn<
     match object.cast::<PyArrayDyn<f64>>() {
         Ok(array) if array.is_c_contiguous() && array.is_aligned() => Ok(array.clone()),
         _ => Ok(AS_FLOATS
-            .import(object.py(), "dawnfit._checks", "as_floats")?
+            .import(object.py(), "dawnfit._base.validate", "as_floats")?
             .call1((object,))?
             .cast_into()?),
     }

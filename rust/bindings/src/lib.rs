@@ -10,7 +10,7 @@ mod spec;
 use dawnfit_core::Error;
 use pyo3::prelude::*;
 
-pyo3::import_exception!(dawnfit._errors, InputError);
+pyo3::import_exception!(dawnfit._base.errors, InputError);
 
 /// Turns the core's errors into Python's; a callback's own exception comes back as it was raised.
 fn raise(error: Error) -> PyErr {

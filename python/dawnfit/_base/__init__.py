@@ -1,0 +1,1 @@
+"""What every layer shares: errors, types, argument checks, units and the core count."""

@@ -1,0 +1,109 @@
+"""What every format is read into: columns of numbers with the names that the file gave them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..._base.errors import InputError
+from ..._base.types import Floats
+from .names import Heading, parse_heading
+
+GRID_SAMPLE = 64
+# Fewer values than this can rise or fall steadily by chance.
+_SHORTEST_GRID = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One named array. Its `problem` is raised only if it is used, so side columns do no harm."""
+
+    name: str
+    values: Floats
+    problem: str | None = None
+    numeric: bool = True
+
+    @cached_property
+    def heading(self) -> Heading:
+        return parse_heading(self.name)
+
+    def numbers(self) -> Floats:
+        if self.problem is not None:
+            raise InputError(self.problem)
+        return self.values
+
+    def fits(self, channels: int) -> bool:
+        """Whether this holds one or more sets of numbers on a grid of that length."""
+        return self.numeric and self.values.ndim <= 2 and channels in self.values.shape
+
+    def stack(self, channels: int) -> Floats:
+        """The values with shape (m, channels). In a square array, each row is one set."""
+        values = self.numbers()
+        if not self.numeric:
+            raise InputError(f"{self.name or 'A column'} is empty. Fill it in, or choose another.")
+        if not self.fits(channels) or not values.size:
+            raise InputError(
+                f"There are {channels} frequencies, but {self.name or 'the other array'} has "
+                f"shape {values.shape}. Give one value a frequency."
+            )
+        values = np.atleast_2d(values)
+        return values if values.shape[1] == channels else values.T
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns, with the text above them (`preamble`) and any names for rows of a 2-D column."""
+
+    columns: list[Column]
+    label: str | None = None
+    preamble: str = ""
+    row_labels: list[str] = field(default_factory=list)
+    layout: dict[str, str] = field(default_factory=dict)
+
+    def title(self, column: Column) -> str:
+        """How a message refers to a column."""
+        return repr(column.name) if column.name else f"column {self._numbers[column]}"
+
+    def labels(self, column: Column, count: int, stem: str, *, alone: bool) -> list[str]:
+        """A name for each of the `count` spectra or curves in a column of the file `stem`."""
+        base = self.label or stem
+        if not alone:
+            own = column.name or f"{base}:{self._numbers[column]}"
+            base = f"{self.label}:{own}" if self.label else own
+        if alone and len(self.row_labels) == count:
+            return self.row_labels
+        return [base] if count == 1 else [f"{base}:{row}" for row in range(1, count + 1)]
+
+    def listing(self) -> str:
+        names = [f"{i} {c.name!r}" if c.name else str(i) for i, c in enumerate(self.columns, 1)]
+        return abridged(names)
+
+    @cached_property
+    def _numbers(self) -> dict[Column, int]:
+        return {column: number for number, column in enumerate(self.columns, 1)}
+
+
+def abridged(items: Sequence[str]) -> str:
+    """A list short enough for a message."""
+    return ", ".join(items if len(items) <= 12 else [*items[:6], "...", items[-1]])
+
+
+def is_grid(values: Floats) -> bool:
+    """Whether values start the way a frequency or redshift axis does."""
+    start = values[:GRID_SAMPLE]
+    if start.size < _SHORTEST_GRID or not np.all(np.isfinite(start) & (start >= 0)):
+        return False
+    steps = np.diff(start)
+    return bool(np.all(steps > 0) or np.all(steps < 0))
+
+
+def runs_across(first_row: Floats, first_column: Floats, shape: tuple[int, ...]) -> bool:
+    """Whether a table without a header has its frequencies in a row, not in a column."""
+    across, down = is_grid(first_row), is_grid(first_column)
+    if across and down:
+        raise InputError(
+            "Both the first row and the first column could be the frequencies. Put them in a "
+            "column under a header line, or in a named array of a .npz file."
+        )
+    return across if across != down else shape[1] > shape[0]

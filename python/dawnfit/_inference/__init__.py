@@ -1,0 +1,1 @@
+"""Samplers, the tasks that they run, and what is made of their draws."""

@@ -1,0 +1,139 @@
+"""Evidence and posterior from repeated nested-sampling runs, whichever program made them."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._base import validate
+from ..._base.types import Floats
+from ..._models.problem import Problem
+from ..tasks import Output, Runner, Task, task_seed
+from .base import DeadPoints, Posterior, Sampler
+from .draws import Points, completed, completed_names, equally_weighted
+from .evidence import combined, log_sum_exp, standard_error
+from .replica import ReplicaTask, by_replica
+
+_MASS_REPLICAS, _MASS_SWEEPS = 4, 16_384
+#: Above this error on ln Z, a Bayes factor means little.
+_LARGEST_ERROR = 0.5
+
+
+@dataclass(frozen=True)
+class Run:
+    log_weights: Floats
+    logZ: float
+    #: The variance of ln Z that the run's own compression implies.
+    variance: float
+
+
+def integrate(log_target: Floats, birth: Floats) -> Run:
+    """Weighs dead points, in ascending order, by the prior volume that each stands for."""
+    # A point born on a contour joins only when all the points tied on it have died.
+    live = np.searchsorted(np.sort(birth), log_target, side="left") - np.arange(len(birth))
+    shrinkage = 1.0 / np.maximum(live, 1)
+    log_weights = log_target + shrinkage - np.cumsum(shrinkage)
+    log_weights[:-1] += np.log(-np.expm1(-shrinkage[:-1]))
+    logZ = float(log_sum_exp(log_weights))
+    posterior = np.exp(log_weights - logZ)
+    # A random shrinkage rescales the evidence inside its contour, less that of a flat likelihood.
+    inside = 1 - np.cumsum(posterior)
+    influence = inside - np.exp(log_target - np.cumsum(shrinkage) - logZ)
+    return Run(log_weights, logZ, float(np.sum((influence[:-1] * shrinkage[:-1]) ** 2)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NestedSampler(Sampler):
+    """Runs each number of knots several times, and combines the runs by evidence."""
+
+    repeats: int = 4
+    live_points: int | None = None
+    slices: int | None = None
+
+    def __post_init__(self) -> None:
+        validate.integer("repeats", self.repeats, 1, 10_000)
+        if self.live_points is not None:
+            validate.integer("live_points", self.live_points, 20, 1_000_000)
+        if self.slices is not None:
+            validate.integer("slices", self.slices, 1, 1_000_000)
+
+    def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> Task:
+        """A task whose output holds `points`, `log_target`, `birth` and `evaluations`."""
+        raise NotImplementedError
+
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
+        # The longest runs start first, so that no core idles at the end.
+        slots = [(n, r) for n in reversed(problem.knot_counts) for r in range(self.repeats)]
+        keys = [f"{n}knots_run{r + 1}" if n else f"run{r + 1}" for n, r in slots]
+        tasks = [
+            self._task(key, problem, n, task_seed(seed, key), runner)
+            for key, (n, _) in zip(keys, slots, strict=True)
+        ]
+        outputs = runner.run("nested runs", tasks)
+        runs = [integrate(output["log_target"], output["birth"]) for output in outputs]
+
+        def by_repeat(values: list[float]) -> Floats:
+            return np.reshape(values, (-1, self.repeats))[::-1].T
+
+        evidences = by_repeat([run.logZ for run in runs])
+        means, errors = _pooled(evidences, by_repeat([run.variance for run in runs]))
+        masses, mass_error = _prior_masses(problem, runner, seed)
+        probabilities = np.exp(means - log_sum_exp(means))
+        error = float(np.hypot(np.linalg.norm(probabilities * errors), mass_error))
+        evidence = combined(problem, evidences, (means, errors), masses, error)
+
+        groups = [
+            Points(knots, repeat, output["points"], run.log_weights)
+            for (knots, repeat), output, run in zip(slots, outputs, runs, strict=True)
+        ]
+        samples, run_of_draw, curves = equally_weighted(problem, groups, seed)
+        diagnostics = {
+            "evaluations": sum(int(output["evaluations"]) for output in outputs),
+            "logZ_by_run": (log_sum_exp(evidences, axis=1) - log_sum_exp(masses)).tolist(),
+        }
+        dead_points = {
+            key: partial(_dead_points, problem, knots, output, task_seed(seed, f"table-{key}"))
+            for key, (knots, _), output in zip(keys, slots, outputs, strict=True)
+        }
+        faults = self._faults(error)
+        return Posterior(evidence, samples, run_of_draw, curves, diagnostics, faults, dead_points)
+
+    def _faults(self, error: float) -> list[str]:
+        if self.repeats == 1:
+            return [
+                "With one run the error on ln Z leaves out the scatter between runs, which is "
+                "often the larger part. Raise repeats (--repeats)."
+            ]
+        if error > _LARGEST_ERROR:
+            return [
+                f"The nested runs scatter widely, so ln Z is known only to ±{error:.1f}. Raise "
+                "live_points (--live-points) or repeats (--repeats)."
+            ]
+        return []
+
+
+def _pooled(evidences: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """ln of the mean Z, which a run that lost a mode spoils less than it does the mean ln Z."""
+    repeats = len(evidences)
+    errors = np.sqrt(variances.mean(axis=0) / repeats)
+    if repeats > 1:
+        errors = np.maximum(errors, standard_error(evidences))
+    return log_sum_exp(evidences, axis=0) - np.log(repeats), errors
+
+
+def _prior_masses(problem: Problem, runner: Runner, seed: int) -> tuple[Floats, float]:
+    """ln M_N, and the error on ln ΣM_N. Tempering finds them even where w is tiny."""
+    if not problem.flexknot or problem.flexknot._options["signal_prior"] == "none":
+        return np.zeros(len(problem.knot_counts)), 0.0
+    tasks = [
+        ReplicaTask(f"prior-mass-{replica}", problem, _MASS_SWEEPS, seed, likelihood=False)
+        for replica in range(_MASS_REPLICAS)
+    ]
+    masses = by_replica(problem, runner.run("prior mass", tasks, _MASS_SWEEPS), "log_prior_mass")
+    return masses.mean(axis=0), float(standard_error(log_sum_exp(masses, axis=1)))
+
+
+def _dead_points(problem: Problem, knots: int, output: Output, seed: int) -> DeadPoints:
+    table, _ = completed(problem, output["points"], seed)
+    table = np.column_stack([table, output["log_target"], output["birth"]])
+    return DeadPoints(completed_names(problem, knots), output["points"].shape[1], table)

@@ -1,0 +1,89 @@
+"""Makes a result from a sampler's posterior."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+
+from .._base.types import Floats, Json
+from .._models.problem import Problem
+from .._models.signals.flexknot import knot_names
+from .._results.result import Result
+from .prior_checks import prior_warnings
+from .samplers.base import Posterior
+
+_BEST_FIT_STARTS = 5
+
+
+def summarise(
+    name: str, problem: Problem, posterior: Posterior, settings: Json, truth: Floats | None
+) -> Result:
+    evidence, per_knot = posterior.evidence, set(knot_names(problem.knot_counts[-1]))
+    summary = {
+        "logZ": evidence.logZ,
+        "logZ_error": evidence.logZ_error,
+        "converged": not posterior.faults,
+        "warnings": posterior.faults + prior_warnings(problem, posterior),
+        "parameters": {
+            n: _statistics(x) for n, x in posterior.samples.items() if n not in per_knot
+        },
+        "diagnostics": posterior.diagnostics,
+        "settings": settings,
+    }
+    best_curve = None
+    if problem.flexknot:
+        summary["by_knots"] = {str(n): asdict(entry) for n, entry in evidence.by_knots.items()}
+    elif not problem.is_gp:
+        summary["best_fit"], best_curve = _best_fit(problem, posterior)
+    return Result(
+        name,
+        problem.spectrum,
+        as_saved(summary),
+        posterior.samples,
+        posterior.run,
+        posterior.curves,
+        problem.display_frame,
+        best_curve,
+        truth,
+    )
+
+
+def as_saved(value: Json) -> Json:
+    """`value` as it will be after a trip through a JSON file."""
+    saved: Json = json.loads(
+        json.dumps(value, default=lambda number: number.item(), allow_nan=False)
+    )
+    return saved
+
+
+def _statistics(draws: Floats) -> dict[str, float]:
+    low, median, high = np.percentile(draws, [2.5, 50, 97.5])
+    return {"mean": draws.mean(), "sd": draws.std(), "median": median, "low": low, "high": high}
+
+
+def _best_fit(problem: Problem, posterior: Posterior) -> tuple[dict[str, float], Floats]:
+    """Least squares within the priors' bounds, started from the best posterior draws."""
+    model, projection = problem.parametric, problem.frame.projection
+
+    def residuals(parameters: Floats) -> Floats:
+        curve = np.clip(model.curves(parameters[None], True)[0], -1e30, 1e30)
+        return projection.residuals(curve)
+
+    best = np.empty(0)
+    if problem.priors:
+        from scipy.optimize import least_squares
+
+        draws = np.column_stack([posterior.samples[name][:200] for name in problem.priors])
+        starts = draws[np.argsort([np.sum(residuals(draw) ** 2) for draw in draws])]
+        bounds = np.array([prior._support() for prior in problem.priors.values()]).T
+        scale = np.maximum(draws.std(axis=0), 1e-12)
+        fits = [
+            least_squares(residuals, start, bounds=bounds, x_scale=scale, ftol=1e-12, gtol=1e-14)
+            for start in starts[:_BEST_FIT_STARTS]
+        ]
+        best = min(fits, key=lambda fit: fit.cost).x
+    left_over = projection.projected_data() - projection.project(model.curves(best[None], True)[0])
+    values = dict(zip(problem.priors, best.tolist(), strict=True))
+    return values | {"rms": float(np.sqrt(np.mean(left_over**2)))}, model.curves(best[None], False)[
+        0
+    ]

@@ -1,0 +1,133 @@
+"""Runs independent, seeded tasks on an executor, in slices that can be saved and resumed."""
+
+import contextlib
+import zlib
+from collections.abc import Callable, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from .._base.errors import SamplingError
+from .._core import StopFlag
+
+#: A task hands back its state this often, which bounds the work that a kill can lose.
+SLICE_SECONDS = 15.0
+#: How long a stopping run waits for its tasks to hand back their state.
+_GRACE_SECONDS = 0.3
+
+Output: TypeAlias = dict[str, Any]
+#: Told what is being done, how much of it is done, and how much there is.
+Reporter: TypeAlias = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    state: bytes | None
+    #: None while the task is unfinished.
+    output: Output | None = None
+    goal: int = 0
+
+
+class Task(Protocol):
+    """Picklable, and with an outcome that does not depend on where it runs or pauses."""
+
+    @property
+    def key(self) -> str: ...
+
+    def advance(self, state: bytes | None, seconds: float, stop: StopFlag) -> Checkpoint: ...
+
+
+class Store(Protocol):
+    """Where one fit keeps its checkpoints."""
+
+    def get(self, key: str) -> Checkpoint | None: ...
+
+    def put(self, key: str, checkpoint: Checkpoint) -> None: ...
+
+    def workspace(self, key: str) -> Path | None:
+        """A lasting folder for an outside program's own checkpoints, if there is one."""
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self._checkpoints: dict[str, Checkpoint] = {}
+
+    def get(self, key: str) -> Checkpoint | None:
+        return self._checkpoints.get(key)
+
+    def put(self, key: str, checkpoint: Checkpoint) -> None:
+        self._checkpoints[key] = checkpoint
+
+    def workspace(self, key: str) -> Path | None:
+        return None
+
+
+def task_seed(seed: int, key: str) -> int:
+    """An independent seed for each named use of the user's seed."""
+    sequence = np.random.SeedSequence([zlib.crc32(key.encode()), seed])
+    return int(sequence.generate_state(1, np.uint64)[0])
+
+
+@dataclass(frozen=True)
+class Runner:
+    executor: Executor
+    store: Store
+    stop: StopFlag
+    report: Reporter
+
+    def run(self, label: str, tasks: Sequence[Task], goal: int = 0) -> list[Output]:
+        """The tasks' outputs, in order. A task that finished with another `goal` goes on."""
+        outputs: dict[str, Output] = {}
+        running: dict[Future[Checkpoint], Task] = {}
+
+        def proceed(task: Task, saved: Checkpoint | None) -> None:
+            if saved is not None and saved.output is not None and saved.goal == goal:
+                outputs[task.key] = saved.output
+            else:
+                state = None if saved is None else saved.state
+                running[self.executor.submit(task.advance, state, SLICE_SECONDS, self.stop)] = task
+
+        try:
+            for task in tasks:
+                proceed(task, self.store.get(task.key))
+            while running:
+                self.report(label, len(outputs), len(tasks))
+                # The timeout lets Ctrl-C through on Windows, where a plain wait would hold it.
+                done, _ = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
+                if self.stop.is_set():
+                    raise KeyboardInterrupt
+                for future in done:
+                    task, checkpoint = running.pop(future), future.result()
+                    self.store.put(task.key, checkpoint)
+                    proceed(task, checkpoint)
+        except BaseException as error:
+            self._wind_down(running)
+            if isinstance(error, BrokenExecutor | CancelledError) or _is_lost_dask_worker(error):
+                raise SamplingError(
+                    f"a worker died ({type(error).__name__}); if there is an output folder, the "
+                    "same command resumes from the finished tasks"
+                ) from error
+            raise
+        return [outputs[task.key] for task in tasks]
+
+    def _wind_down(self, running: dict[Future[Checkpoint], Task]) -> None:
+        self.stop.set()
+        started = [future for future in running if not future.cancel()]
+        for future in wait(started, timeout=_GRACE_SECONDS).done:
+            # The first error is the one to report.
+            with contextlib.suppress(Exception):
+                self.store.put(running[future].key, future.result())
+
+
+def _is_lost_dask_worker(error: BaseException) -> bool:
+    return type(error).__name__ == "KilledWorker"

@@ -1,0 +1,1 @@
+"""Signals, foregrounds and noise, joined into a likelihood."""

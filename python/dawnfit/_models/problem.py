@@ -1,0 +1,173 @@
+"""A spectrum with its signal, foreground and noise models, checked and handed to the core."""
+
+import os
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _core, foregrounds
+from .. import noise as noise_models
+from .._base import validate
+from .._base.core_count import allowed_cores
+from .._base.errors import InputError
+from .._base.types import Json
+from .._data.frame import Frame
+from .._data.spectrum import Spectrum
+from ..priors import HalfNormal, Prior
+from .anchor import anchor
+from .foreground import Foreground, Linear, NonLinear
+from .signals import FlexKnot, GaussianProcess, Signal
+from .signals.flexknot import knot_names
+from .signals.shapes import Shape
+
+SIGMA = "sigma_noise"
+
+
+class Problem:
+    """Serves every number of knots that the signal allows. It pickles."""
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        signal: Signal,
+        foreground: Foreground | None,
+        noise: noise_models.Noise | None,
+        convention: str,
+    ) -> None:
+        foreground = foregrounds.polynomial() if foreground is None else foreground
+        noise = noise_models.white() if noise is None else noise
+        validate.instance("a spectrum", spectrum, Spectrum, "df.read_spectrum(path)")
+        validate.instance("a signal", signal, Signal, "df.FlexKnot(6)")
+        validate.instance("a foreground", foreground, Foreground, "df.foregrounds.polynomial(5)")
+        validate.instance("a noise model", noise, noise_models.Noise, "df.noise.white()")
+        self.spectrum, self.signal, self.foreground, self.noise = (
+            spectrum,
+            signal,
+            foreground,
+            noise,
+        )
+        self.convention = validate.one_of("convention", convention, ("exact", "paper"))
+        self.flexknot = next((p for p in signal._parts() if isinstance(p, FlexKnot)), None)
+        self.is_gp = isinstance(signal, GaussianProcess)
+        if self.is_gp and isinstance(foreground, NonLinear):
+            raise InputError(
+                f"a Gaussian process needs a linear foreground, to integrate out and to be "
+                f"orthogonal to, and {foreground._name} is not; use linlog or physical, or FlexKnot"
+            )
+        #: The numbers of knots; (0,) for a signal without any.
+        self.knot_counts = self.flexknot.knots if self.flexknot else (0,)
+        self.frame = self._frame()
+        #: The priors of the parameters between the knots and σ.
+        self.priors = self._named_priors()
+        self._require_enough_channels()
+        #: What curves are projected with: for a non-linear foreground, its linearisation.
+        self.display_frame = self.frame
+        self._foreground_spec: Json | None = None
+        if isinstance(foreground, NonLinear):
+            anchored = anchor(foreground, spectrum, self.frame)
+            self._foreground_spec, self.display_frame = anchored.spec, anchored.tangent
+        self.kernel  # noqa: B018 - built now, so that its errors come before any sampling
+
+    @property
+    def sigma_prior(self) -> Prior | None:
+        return None if self.frame.sigma_is_fixed else HalfNormal(self.frame.sigma)
+
+    def parameter_names(self, knots: int) -> list[str]:
+        return [*knot_names(knots), *self.priors, *([SIGMA] if self.sigma_prior else [])]
+
+    def foreground_names(self) -> list[str]:
+        """The coefficients ã and then a of a linear foreground."""
+        return [f"{kind}_{j}" for kind in ("a_tilde", "a") for j in range(len(self.frame.design))]
+
+    def describe(self) -> Json:
+        return {
+            "signal": self.signal._describe(self.spectrum.frequency),
+            "foreground": self.foreground._describe(self.spectrum),
+            "noise": self.noise._describe(),
+            "convention": "exact" if self.frame.exact else "paper",
+        }
+
+    @cached_property
+    def kernel(self) -> _core.Model | _core.GaussianProcess:
+        frequency, available = self.spectrum.frequency, _core.instruction_sets()
+        chosen = os.environ.get("DAWNFIT_SIMD") or available[0]
+        instructions = validate.one_of("DAWNFIT_SIMD on this processor,", chosen, available)
+        if isinstance(self.signal, GaussianProcess):
+            amplitude, length_scale = (prior._spec() for prior in self.priors.values())
+            return _core.GaussianProcess(
+                frequency,
+                self.frame.projection,
+                kernel=self.signal._kernel,
+                orthogonal=self.signal._orthogonal,
+                priors=(amplitude, length_scale),
+                instructions=instructions,
+                threads=allowed_cores(),
+            )
+        return _core.Model(
+            frequency,
+            self.frame.projection,
+            knots=(self.knot_counts[-1], self.flexknot._spec(frequency)) if self.flexknot else None,
+            shapes=[p._spec(frequency) for p in self.signal._parts() if isinstance(p, Shape)],
+            foreground=self._foreground_spec,
+            instructions=instructions,
+            threads=allowed_cores(),
+        )
+
+    @property
+    def parametric(self) -> _core.Model:
+        assert isinstance(self.kernel, _core.Model)
+        return self.kernel
+
+    @property
+    def process(self) -> _core.GaussianProcess:
+        assert isinstance(self.kernel, _core.GaussianProcess)
+        return self.kernel
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "kernel"}
+
+    def _frame(self) -> Frame:
+        whitener, typical_error = self.noise._whitener(self.spectrum)
+        frame = Frame(
+            design=np.empty((0, len(self.spectrum))),
+            data=self.spectrum.temperature,
+            whitener=whitener,
+            prior_scale=1e6,
+            sigma=float(self.noise._prior_scale) if self.noise._free else typical_error,
+            sigma_is_fixed=not self.noise._free,
+            exact=self.convention == "exact" or self.is_gp,
+        )
+        if np.abs(frame.data).max() > 1e12:
+            raise InputError("the spectrum exceeds 10¹² K; check its temperature column and unit")
+        if isinstance(self.foreground, Linear):
+            design, scale = self.foreground._design(self.spectrum), self.foreground._prior_scale
+            return replace(frame, design=design, prior_scale=scale)
+        return frame
+
+    def _named_priors(self) -> dict[str, Prior]:
+        groups = [part._priors(self.spectrum.frequency) for part in self.signal._parts()]
+        if isinstance(self.foreground, NonLinear):
+            groups.append(self.foreground._priors)
+        reserved = {SIGMA, "knots", *knot_names(self.knot_counts[-1]), *self.foreground_names()}
+        priors: dict[str, Prior] = {}
+        for name, prior in (item for group in groups for item in group.items()):
+            unique, copy = name, 1
+            while unique in priors or unique in reserved:
+                copy += 1
+                unique = f"{name}_{copy}"
+            priors[unique] = prior
+        return priors
+
+    def _require_enough_channels(self) -> None:
+        terms = len(self.frame.design)
+        # Two knots must be determined; a likelihood with more is still well defined.
+        sampled = 4 * bool(self.flexknot) + len(self.priors)
+        needed = terms + sampled + 2
+        if len(self.spectrum) < needed:
+            raise InputError(
+                f"too few channels: {len(self.spectrum)} are usable, and {terms} foreground terms "
+                f"with the signal {self.signal.name} need at least {needed}; widen the band, or "
+                "use fewer terms"
+            )

@@ -1,0 +1,148 @@
+"""The outcome of one fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import validate
+from .._base.errors import InputError
+from .._base.types import Floats, Ints, Json
+from .._data.frame import Frame
+from .._data.spectrum import Spectrum
+from .._inference.samplers.evidence import KnotEvidence
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+VIEWS = ("raw", "centred", "projected")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The posterior and evidence of one signal model. `fit` and `load` make these."""
+
+    _name: str
+    _spectrum: Spectrum
+    #: This fit's entry in summary.json.
+    _summary: Json
+    _samples: dict[str, Floats]
+    #: The independent run that each draw came from.
+    _run: Ints
+    _curves: Floats
+    _frame: Frame
+    #: The least-squares signal, for models that have a best fit.
+    _best_curve: Floats | None = None
+    #: The signal that was put into a mock.
+    _truth: Floats | None = None
+
+    @property
+    def name(self) -> str:
+        """The signal's name."""
+        return self._name
+
+    @property
+    def spectrum(self) -> Spectrum:
+        """The data that were fitted."""
+        return self._spectrum
+
+    @property
+    def frequency(self) -> Floats:
+        """The channels in MHz."""
+        return self._spectrum.frequency
+
+    @property
+    def logZ(self) -> float:
+        """ln of the evidence of the whole model. For FlexKnot that is ΣZ_N / ΣM_N."""
+        return float(self._summary["logZ"])
+
+    @property
+    def logZ_error(self) -> float:
+        """The standard error of `logZ`."""
+        return float(self._summary["logZ_error"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampling passed its checks. If not, `warnings` says why."""
+        return bool(self._summary["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons for care, about the sampling or the priors, in plain words."""
+        return list(self._summary["warnings"])
+
+    @property
+    def by_knots(self) -> dict[int, KnotEvidence]:
+        """The evidence for each number of knots; empty for other signals."""
+        return {
+            int(knots): KnotEvidence(**(entry | {"runs": tuple(entry["runs"])}))
+            for knots, entry in self._summary.get("by_knots", {}).items()
+        }
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """For each parameter but the knots: mean, sd, median, and the 95% interval low to high."""
+        return {name: dict(entry) for name, entry in self._summary["parameters"].items()}
+
+    @property
+    def samples(self) -> "Mapping[str, Floats]":
+        """Equally weighted draws by name. A knot that a draw does not have is NaN there."""
+        return MappingProxyType({name: _read_only(x) for name, x in self._samples.items()})
+
+    @property
+    def best_fit(self) -> dict[str, float] | None:
+        """The least-squares parameters and the residual `rms`; None for FlexKnot and the GP."""
+        best = self._summary.get("best_fit")
+        return None if best is None else dict(best)
+
+    @property
+    def diagnostics(self) -> Json:
+        """The sampler's own figures, such as R-hat or the evidence of each run."""
+        return dict(self._summary["diagnostics"])
+
+    @property
+    def settings(self) -> Json:
+        """The signal, foreground, noise, convention, sampler and seed."""
+        return dict(self._summary["settings"])
+
+    @cached_property
+    def projected_data(self) -> Floats:
+        """The part of the data, in K, that the foreground cannot absorb."""
+        return _read_only(self._frame.projection.projected_data())
+
+    def signals(self, count: int | None = None, *, view: str = "raw") -> Floats:
+        """Equally weighted posterior curves in K, shape (count, n), in the order of `samples`.
+
+        Args:
+            count: By default all that the result holds. Asking for more repeats them.
+            view: "raw", "centred" on a mean of zero, or "projected" off the foreground.
+        """
+        count = len(self._curves) if count is None else validate.integer("count", count, 1)
+        return self._in_view(self._curves[np.arange(count) % len(self._curves)], view)
+
+    def project(self, curves: ArrayLike) -> Floats:
+        """The part of any curves, shape (n,) or (m, n) in K, that the foreground cannot absorb."""
+        return self._in_view(validate.finite_array("curves", curves, (1, 2)), "projected")
+
+    def _in_view(self, curves: Floats, view: str) -> Floats:
+        if curves.shape[-1] != len(self.frequency):
+            raise InputError(
+                f"expected one value for each of the {len(self.frequency)} channels, "
+                f"got shape {curves.shape}"
+            )
+        if validate.one_of("view", view, VIEWS) == "projected":
+            return self._frame.projection.project(curves)
+        return curves - curves.mean(axis=-1, keepdims=True) if view == "centred" else curves
+
+    def __repr__(self) -> str:
+        caveat = "" if self.converged else ", not converged"
+        return f"<Result {self.name!r}: ln Z = {self.logZ:.2f} ± {self.logZ_error:.2f}{caveat}>"
+
+
+def _read_only(array: Any) -> Floats:
+    view: Floats = array.view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,1 @@
+"""Whole analyses: fitting, batches and result folders."""

@@ -1,0 +1,89 @@
+"""The functions that fit a spectrum."""
+
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from pathlib import Path
+
+from .._base import validate
+from .._base.errors import FitWarning
+from .._base.types import StrPath
+from .._data.spectrum import Spectrum
+from .._inference.samplers import Sampler
+from .._models.foreground import Foreground
+from .._models.signals import FlexKnot, Signal
+from .._results.result import Result
+from ..noise import Noise
+from .analysis import Analysis, Plan, workers
+
+
+def fit(
+    spectrum: Spectrum,
+    signal: Signal | None = None,
+    *,
+    foreground: Foreground | None = None,
+    noise: Noise | None = None,
+    convention: str = "exact",
+    sampler: Sampler | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    out: StrPath | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Finds the posterior and the evidence of one signal model.
+
+    Each of the result's `warnings` is also issued as a `FitWarning`.
+
+    Args:
+        spectrum: The data.
+        signal: By default `FlexKnot()`.
+        foreground: From `dawnfit.foregrounds`; by default `polynomial(5)`.
+        noise: From `dawnfit.noise`; by default white, at a free level.
+        convention: "exact" for the true marginal likelihood, or "paper" for the paper's scale.
+        sampler: By default `Tempering` with knots, `NUTS` for the GP, and otherwise `Nested`.
+        seed: With a fixed amount of sampling, a seed gives one result on every executor.
+        executor: Runs the tasks; by default, threads on this machine.
+        out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
+        overwrite: Whether to replace another analysis in `out`.
+    """
+    plan = Plan(
+        [(FlexKnot() if signal is None else signal, sampler)], foreground, noise, convention, seed
+    )
+    (result,) = _run(spectrum, plan, executor, out, overwrite).values()
+    return result
+
+
+def fit_all(
+    spectrum: Spectrum,
+    signals: Iterable[Signal | tuple[Signal, Sampler]],
+    *,
+    foreground: Foreground | None = None,
+    noise: Noise | None = None,
+    convention: str = "exact",
+    seed: int = 0,
+    executor: Executor | None = None,
+    out: StrPath | None = None,
+    overwrite: bool = False,
+) -> dict[str, Result]:
+    """`fit` for several signals, each alone or paired with its sampler, into one folder.
+
+    Returns the results by name, as `load` does.
+    """
+    validate.instance("a list of signals", signals, Iterable, "[df.FlexKnot(), df.NoSignal()]")
+    fits = [
+        item if isinstance(item, tuple) and len(item) == 2 else (item, None) for item in signals
+    ]
+    return _run(spectrum, Plan(fits, foreground, noise, convention, seed), executor, out, overwrite)
+
+
+def _run(
+    spectrum: Spectrum, plan: Plan, executor: Executor | None, out: StrPath | None, overwrite: bool
+) -> dict[str, Result]:
+    with workers(executor) as pool:
+        analysis = Analysis(spectrum, plan)
+        with analysis.folder(None if out is None else Path(out), overwrite=overwrite) as folder:
+            results = analysis.run(pool, folder)
+    for name, result in results.items():
+        for warning in result.warnings:
+            warnings.warn(f"{name}: {warning}", FitWarning, stacklevel=3)
+    return results

@@ -1,0 +1,128 @@
+"""Takes a folder for one writer and one purpose, without harming anything already in it."""
+
+import contextlib
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ..._base.errors import FolderError
+from ..._base.types import Json
+from .files import write_json, writing_errors
+from .layout import NUMBERS, PRIVATE, SUMMARY, TABLE
+
+#: Says what the folder is for and which files are ours, before any of them is written.
+_PURPOSE = "purpose.json"
+_INSIDE = re.compile(r"([\w+-]+/)?[\w+\[-][\w+.*\[\]-]*")
+# File browsers leave these behind in any folder that they show.
+_LITTER = {PRIVATE, ".DS_Store", "Thumbs.db"}
+
+
+class OccupiedError(FolderError):
+    """The folder holds something else."""
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system holds the lock, and frees it however the process ends."""
+    with writing_errors(folder):
+        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / PRIVATE / "lock", timeout=0, thread_local=False)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise FolderError(
+                f"another dawnfit is writing to {folder}; wait for it, or choose another folder"
+            ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _claim_of(folder: Path) -> tuple[Json | None, list[str]]:
+    """What the folder was claimed for, if it is one of ours, and patterns for our files in it."""
+    # The summary repeats the claim, since copying a folder may leave hidden files behind.
+    for path in (folder / PRIVATE / _PURPOSE, folder / SUMMARY):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            claim = json.loads(path.read_text(encoding="utf-8"))
+            # The file may come from elsewhere, so no pattern is let out of the folder.
+            return dict(claim["analysis"]), [p for p in claim["files"] if _INSIDE.fullmatch(p)]
+    return None, []
+
+
+def purpose_of(folder: Path) -> Json | None:
+    return _claim_of(folder)[0]
+
+
+def files_of(folder: Path) -> list[str]:
+    return _claim_of(folder)[1]
+
+
+def require_available(folder: Path, purpose: Json) -> None:
+    """Refuses a folder that holds other work, or files that are not ours."""
+    with writing_errors(folder):
+        visible = (
+            sorted(p.name for p in folder.iterdir() if p.name not in _LITTER)
+            if folder.exists()
+            else []
+        )
+    earlier = purpose_of(folder)
+    if earlier == purpose or not (visible or any((folder / PRIVATE).glob("*/*/*.npz"))):
+        return
+    if earlier is None:
+        content = f"files that are not a dawnfit result ({', '.join(visible[:3])})"
+    else:
+        changed = [key for key in purpose | earlier if earlier.get(key) != purpose.get(key)]
+        content = f"another analysis (it differs in {', '.join(changed[:6])})"
+    raise OccupiedError(
+        f"{folder} holds {content}; choose another folder, or pass --overwrite (overwrite=True)"
+    )
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, purpose: Json, files: list[str], *, overwrite: bool) -> Iterator[None]:
+    """Locks the folder for `purpose`, which will write the files or result folders in `files`.
+
+    `overwrite` removes our earlier files, unless they are this same analysis, left unfinished.
+    """
+    if not overwrite:
+        require_available(folder, purpose)  # Before the lock, which leaves a file behind.
+    with locked(folder):
+        if not overwrite:
+            require_available(folder, purpose)
+        with writing_errors(folder):
+            finished = any((folder / name).exists() for name in (SUMMARY, TABLE, NUMBERS))
+            if purpose_of(folder) != purpose or (overwrite and finished):
+                _clear(folder)
+                # Somebody else's summary would pass for the sign that ours is complete.
+                if SUMMARY in files:
+                    (folder / SUMMARY).unlink(missing_ok=True)
+            else:
+                files = list(dict.fromkeys(files_of(folder) + files))
+        write_json(folder / PRIVATE / _PURPOSE, {"analysis": purpose, "files": files})
+        yield
+
+
+def _clear(folder: Path) -> None:
+    """Removes the files of the earlier analysis, and no others."""
+    for path in [path for pattern in files_of(folder) for path in folder.glob(pattern)]:
+        if not path.is_dir():
+            path.unlink(missing_ok=True)
+        elif purpose_of(path) is not None and not path.is_symlink():
+            with locked(path):
+                _clear(path)
+            shutil.rmtree(path / PRIVATE)
+        with contextlib.suppress(OSError):  # Only an empty folder goes.
+            (path if path.is_dir() else path.parent).rmdir()
+    discard_work(folder)
+
+
+def discard_work(folder: Path) -> None:
+    """Removes the checkpoints."""
+    for entry in (folder / PRIVATE).iterdir():
+        if entry.is_dir():
+            shutil.rmtree(entry)

@@ -1,0 +1,100 @@
+"""File names from users' text, and writes that happen whole or not at all."""
+
+import contextlib
+import errno
+import json
+import os
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import FolderError
+from ..._base.types import Json
+
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+def file_stem(name: str) -> str:
+    """A name that is safe on any file system. It cannot leave its folder, and is never empty."""
+    stem = re.sub(r"[^A-Za-z0-9_+-]+", "-", name).strip("-")[:60]
+    if not stem or len(name) > 60 or _WINDOWS_DEVICES.fullmatch(stem):
+        return f"{stem or 'x'}-{zlib.crc32(name.encode(errors='replace')):08x}"
+    return stem
+
+
+def distinct(names: list[str]) -> list[str]:
+    """The names, numbered where their files would otherwise be one and the same."""
+    taken: set[str] = set()
+    result = []
+    for name in names:
+        unique, copy = name, 1
+        while file_stem(unique).casefold() in taken:
+            copy += 1
+            unique = f"{name}-{copy}"
+        taken.add(file_stem(unique).casefold())
+        result.append(unique)
+    return result
+
+
+@contextlib.contextmanager
+def writing_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = (
+            "free some space, and run the same command to resume"
+            if full
+            else "choose a place where you may write"
+        )
+        raise FolderError(f"cannot write {path}: {error.strerror or error}; {remedy}") from error
+
+
+@contextlib.contextmanager
+def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Yields a temporary path that takes the place of `path` if the block succeeds.
+
+    Without `durable`, a power cut may leave it damaged, which suits files that can be remade.
+    """
+    partial = path.with_name(f".{path.name}.partial")
+    with writing_errors(path):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            if durable:
+                with partial.open("rb+") as file:
+                    os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")
+
+
+def write_json(path: Path, value: Json) -> None:
+    write_text(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any], *, durable: bool = True) -> None:
+    with replacing(path, durable=durable) as partial, partial.open("wb") as file:
+        np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """The arrays of an .npz file, with those of no axes as plain numbers."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        return {name: array if array.ndim else array.item() for name, array in arrays.items()}
+
+
+def require_absent(*paths: Path) -> None:
+    for path in paths:
+        if path.exists() or path.is_symlink():
+            raise FolderError(f"{path} exists; choose another --out, or pass --overwrite")

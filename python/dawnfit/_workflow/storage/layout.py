@@ -1,0 +1,125 @@
+"""The files of a result folder, format 1, which docs/results.md describes."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from ..._base.errors import FolderError
+from ..._base.types import Floats, Json, StrPath
+from ..._data.frame import Frame
+from ..._data.spectrum import Channels, Spectrum, spectrum_of
+from ..._results.result import Result
+from .files import file_stem, read_arrays, write_arrays
+from .schema import check_fit
+
+FORMAT = 1
+SUMMARY, SPECTRUM, REPORT = "summary.json", "spectrum.npz", "report.html"
+FITS, CHAINS, FIGURES = "fits", "chains", "figures"
+#: What a batch and the paper leave in a folder of folders, when they finish.
+TABLE, NUMBERS = "table.csv", "numbers.csv"
+#: Holds the lock and the checkpoints. A finished result does not need it.
+PRIVATE = ".dawnfit"
+
+
+def write_spectrum(folder: Path, spectrum: Spectrum, truth: Floats | None) -> None:
+    columns = ("frequency", "temperature", "weight", "error", "kept")
+    arrays = {name: getattr(spectrum, name) for name in columns}
+    write_arrays(folder / SPECTRUM, arrays | {"truth": truth})
+
+
+def describe_spectrum(spectrum: Spectrum) -> Json:
+    return {
+        "name": spectrum.name,
+        "channels": len(spectrum),
+        "frequency_range": spectrum.frequency[[0, -1]].tolist(),
+        "dropped": spectrum.dropped,
+    }
+
+
+def write_fit(folder: Path, result: Result) -> None:
+    arrays = {
+        "names": np.array(list(result._samples)),
+        "samples": np.column_stack(list(result._samples.values())),
+        "run": result._run,
+        "curves": result._curves,
+        "best_curve": result._best_curve,
+        **{f"frame_{name}": value for name, value in result._frame.as_dict().items()},
+    }
+    write_arrays(folder / FITS / f"{file_stem(result.name)}.npz", arrays)
+
+
+def read_summary(folder: Path) -> Json:
+    if not (folder / SUMMARY).is_file():
+        if (folder / PRIVATE).is_dir() and (inner := sorted(folder.glob(f"*/{SUMMARY}"))):
+            raise FolderError(
+                f"{folder} holds folders of results; name one, such as {inner[0].parent}"
+            )
+        if (folder / PRIVATE).is_dir():
+            raise FolderError(
+                f"{folder} holds no finished fit; run the same command again to resume"
+            )
+        cause = f"it has no {SUMMARY}" if folder.is_dir() else "there is no such folder"
+        raise FolderError(f"{folder} is not a dawnfit result: {cause}. Give the --out of a fit")
+    try:
+        summary: Json = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        if summary["format"] > FORMAT:
+            raise FolderError(
+                f"{folder} is in format {summary['format']}, which is newer than this version "
+                f"reads ({FORMAT}); upgrade dawnfit"
+            )
+        if summary["format"] != FORMAT or not dict(summary["fits"]):
+            raise ValueError("it lists no fit in a known format")
+    except FolderError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise _damaged(folder / SUMMARY, error) from None
+    return summary
+
+
+def read_fits(folder: Path, summary: Json) -> dict[str, Result]:
+    path = folder / SPECTRUM
+    try:
+        arrays, about = read_arrays(path), summary["spectrum"]
+        columns = (
+            arrays["frequency"],
+            arrays["temperature"],
+            arrays.get("weight"),
+            arrays.get("error"),
+        )
+        spectrum = spectrum_of(Channels(*columns, arrays["kept"], about["dropped"]), about["name"])
+        results = {}
+        for name, entry in summary["fits"].items():
+            path = folder / SUMMARY
+            check_fit(entry)
+            path = folder / FITS / f"{file_stem(name)}.npz"
+            results[name] = _read_fit(path, name, spectrum, entry, arrays.get("truth"))
+    except Exception as error:  # A damaged archive raises errors of many kinds.
+        raise _damaged(path, error) from None
+    return results
+
+
+def load(folder: StrPath) -> dict[str, Result]:
+    """The results in a folder that `fit` wrote, by the name of the signal."""
+    return read_fits(Path(folder), read_summary(Path(folder)))
+
+
+def _read_fit(
+    path: Path, name: str, spectrum: Spectrum, entry: Json, truth: Floats | None
+) -> Result:
+    arrays = read_arrays(path)
+    frame = Frame(
+        **{k.removeprefix("frame_"): v for k, v in arrays.items() if k.startswith("frame_")}
+    )
+    samples = dict(zip(arrays["names"].tolist(), arrays["samples"].T.copy(), strict=True))
+    if arrays["curves"].shape[1] != len(spectrum):
+        raise ValueError("its curves are of another spectrum")
+    run, curves, best_curve = arrays["run"], arrays["curves"], arrays.get("best_curve")
+    return Result(name, spectrum, entry, samples, run, curves, frame, best_curve, truth)
+
+
+def _damaged(path: Path, error: Exception) -> FolderError:
+    cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+    return FolderError(
+        f"{path} is damaged or missing ({cause}); restore it, or fit again with --overwrite"
+    )

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use dawnfit_core::batch::in_threads;
+use dawnfit_core::numeric::batch::{Sharing, in_threads};
 use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -120,13 +120,6 @@ pub fn on_plain_point<T>(
     (!any_nan).then(|| evaluate(point))
 }
 
-/// How a batch is shared: the most threads, and the fewest rows that are worth one.
-#[derive(Clone, Copy)]
-pub struct Sharing {
-    pub threads: usize,
-    pub smallest_share: usize,
-}
-
 /// One number a row: a float for shape (p,), and an array for (m, p). The GIL is released, and
 /// taken back a few times a second to answer Ctrl-C.
 pub fn map_rows<'py>(
@@ -142,10 +135,7 @@ pub fn map_rows<'py>(
     while done < out.len() {
         let (end, began) = (out.len().min(done + portion), Instant::now());
         let (rows, out) = (&values[done * width..end * width], &mut out[done..end]);
-        py.detach(|| {
-            in_threads((rows, width), out, (sharing.threads, sharing.smallest_share), &work)
-        })
-        .map_err(raise)?;
+        py.detach(|| in_threads(rows, width, out, sharing, &work)).map_err(raise)?;
         py.check_signals()?;
         if began.elapsed() < Duration::from_millis(50) {
             portion *= 4;

@@ -1,12 +1,13 @@
 //! The likelihood of a Gaussian-process signal.
 
-use dawnfit_core::gp::{self, Kernel};
-use dawnfit_core::random::Random;
-use dawnfit_core::samplers::nuts::{Differentiable, log_density};
+use dawnfit_core::numeric::batch::Sharing;
+use dawnfit_core::numeric::random::Random;
+use dawnfit_core::samplers::nuts::log_density;
+use dawnfit_core::signal::gp::{self, Covariance, Kernel};
 use numpy::{PyArray1, PyArray2, PyArrayDyn};
 use pyo3::prelude::*;
 
-use crate::arrays::{Numbers, Sharing, map_rows, matrix, on_plain_point, transform_rows};
+use crate::arrays::{Numbers, map_rows, matrix, on_plain_point, transform_rows};
 use crate::projection::Projection;
 use crate::raise;
 use crate::spec::{PriorSpec, instruction_set, unknown};
@@ -58,13 +59,18 @@ impl GaussianProcess {
             "matern52" => (Kernel::Matern52, 1),
             other => return Err(unknown("kernel", other)),
         };
-        let priors = [priors.0.build()?, priors.1.build()?];
+        let covariance = Covariance {
+            kernel,
+            orthogonal,
+            amplitude: priors.0.build()?,
+            length_scale: priors.1.build()?,
+        };
         let instructions = instruction_set(instructions)?;
         let inner = gp::GaussianProcess::new(
             frequency.values,
-            projection.parts(),
-            (kernel, orthogonal),
-            priors,
+            projection.inner.clone(),
+            projection.noise.clone(),
+            covariance,
             instructions,
         );
         Ok(Self { inner: inner.map_err(raise)?, sharing: Sharing { threads, smallest_share } })

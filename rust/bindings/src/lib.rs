@@ -25,7 +25,7 @@ fn raise(error: Error) -> PyErr {
 
 #[pymodule]
 mod _core {
-    use dawnfit_core::simd::InstructionSet;
+    use dawnfit_core::numeric::simd::InstructionSet;
     use pyo3::prelude::*;
 
     #[pymodule_export]

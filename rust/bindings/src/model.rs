@@ -2,15 +2,14 @@
 
 use std::cell::RefCell;
 
-use dawnfit_core::channels::Channels;
-use dawnfit_core::model::{self, Quantity, Scratch};
-use dawnfit_core::random::Random;
-use dawnfit_core::samplers::Target;
-use dawnfit_core::target::ModelTarget;
+use dawnfit_core::likelihood::channels::Channels;
+use dawnfit_core::model::{self, ModelTarget, Quantity, Scratch, Signal, Target};
+use dawnfit_core::numeric::batch::Sharing;
+use dawnfit_core::numeric::random::Random;
 use numpy::{PyArray2, PyArrayDyn};
 use pyo3::prelude::*;
 
-use crate::arrays::{Numbers, Sharing, map_rows, matrix, on_plain_point, transform_rows};
+use crate::arrays::{Numbers, map_rows, matrix, on_plain_point, transform_rows};
 use crate::projection::Projection;
 use crate::spec::{ForegroundSpec, KnotSpec, ShapeSpec, instruction_set};
 use crate::{InputError, raise};
@@ -105,8 +104,9 @@ impl Model {
         let instructions = instruction_set(instructions)?;
         let inner = model::Model::new(
             channels,
-            projection.parts(),
-            (flexknot, shapes),
+            projection.inner.clone(),
+            projection.noise.clone(),
+            Signal { flexknot, shapes },
             foreground,
             instructions,
         );

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use dawnfit_core::noise::{Convention, Noise, Sigma};
-use dawnfit_core::projection;
-use dawnfit_core::random::Random;
-use dawnfit_core::whitener::Whitener;
+use dawnfit_core::likelihood::noise::{Convention, Noise, Sigma};
+use dawnfit_core::likelihood::projection;
+use dawnfit_core::likelihood::whitener::Whitener;
+use dawnfit_core::numeric::random::Random;
 use numpy::{PyArray1, PyArray2, PyArrayDyn};
 use pyo3::prelude::*;
 
@@ -14,15 +14,11 @@ use crate::raise;
 
 #[pyclass(frozen, module = "dawnfit._core")]
 pub struct Projection {
-    inner: Arc<projection::Projection>,
-    noise: Arc<Noise>,
+    pub inner: Arc<projection::Projection>,
+    pub noise: Arc<Noise>,
 }
 
 impl Projection {
-    pub fn parts(&self) -> (Arc<projection::Projection>, Arc<Noise>) {
-        (self.inner.clone(), self.noise.clone())
-    }
-
     fn for_each_curve<'py>(
         &self,
         py: Python<'py>,

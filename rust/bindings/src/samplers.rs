@@ -2,8 +2,8 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use dawnfit_core::model::ModelTarget;
 use dawnfit_core::samplers::{Budget, nested, nuts, restore, save, tempering};
-use dawnfit_core::target::ModelTarget;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple, PyType};

@@ -1,13 +1,13 @@
 //! The plain dictionaries and tuples in which Python describes the parts of a model.
 
-use dawnfit_core::Error;
-use dawnfit_core::channels::Channels;
-use dawnfit_core::flexknot::{FlexKnot, KnotBounds, SignalPrior};
-use dawnfit_core::foreground::{self, Anchor, Foreground};
-use dawnfit_core::prior::Prior;
-use dawnfit_core::shapes::{Callback, Form, Shape};
-use dawnfit_core::simd::InstructionSet;
-use dawnfit_core::spline::Interpolation;
+use dawnfit_core::likelihood::channels::Channels;
+use dawnfit_core::likelihood::foreground::{self, Anchor, Foreground};
+use dawnfit_core::numeric::prior::Prior;
+use dawnfit_core::numeric::simd::InstructionSet;
+use dawnfit_core::signal::flexknot::spline::Interpolation;
+use dawnfit_core::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
+use dawnfit_core::signal::shapes::{Form, Shape};
+use dawnfit_core::{Callback, Error};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 

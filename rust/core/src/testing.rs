@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use crate::channels::Channels;
-use crate::flexknot::{FlexKnot, KnotBounds, SignalPrior};
-use crate::model::Model;
-use crate::noise::{Convention, Noise, Sigma};
-use crate::prior::Prior;
-use crate::projection::Projection;
-use crate::shapes::{Form, Shape};
-use crate::simd::InstructionSet;
-use crate::spline::Interpolation;
-use crate::whitener::Whitener;
+use crate::likelihood::channels::Channels;
+use crate::likelihood::noise::{Convention, Noise, Sigma};
+use crate::likelihood::projection::Projection;
+use crate::likelihood::whitener::Whitener;
+use crate::model::{Model, Signal};
+use crate::numeric::prior::Prior;
+use crate::numeric::simd::InstructionSet;
+use crate::signal::flexknot::spline::Interpolation;
+use crate::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
+use crate::signal::shapes::{Form, Shape};
 
 /// FlexKnot on data so weak that the posterior can be drawn from the prior by rejection.
 pub fn weak_model(with_trough: bool) -> Model {
@@ -32,8 +32,15 @@ pub fn weak_model(with_trough: bool) -> Model {
     let shapes = Vec::from_iter(
         with_trough.then(|| Shape { form: Form::Gaussian, priors: priors.to_vec() }),
     );
-    let parts = (Arc::new(projection), Arc::new(noise));
-    Model::new(channels, parts, (Some(flexknot), shapes), None, InstructionSet::best())
+    let signal = Signal { flexknot: Some(flexknot), shapes };
+    Model::new(
+        channels,
+        Arc::new(projection),
+        Arc::new(noise),
+        signal,
+        None,
+        InstructionSet::best(),
+    )
 }
 
 pub fn mean_and_error(values: impl Iterator<Item = f64>) -> (f64, f64) {

@@ -3,10 +3,11 @@
 use pulp::{Simd, WithSimd};
 
 use super::{GROUP, Model, Scratch};
-use crate::foreground::Foreground;
-use crate::moments::Moments;
-use crate::quadratic::Quadratic;
-use crate::{Result, spline};
+use crate::Result;
+use crate::likelihood::foreground::Foreground;
+use crate::likelihood::moments::Moments;
+use crate::numeric::quadratic::Quadratic;
+use crate::signal::flexknot::spline;
 
 /// Defines a function whose body is compiled once for each instruction set and chosen at run time.
 macro_rules! vectorised {
@@ -47,23 +48,22 @@ impl Model {
             &model, simd, knots: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Quadratic
         ) -> () {
             if let (Some(flexknot), Some(moments)) = (&model.flexknot, &model.moments) {
-                let sums = (moments, &model.channels);
-                flexknot.linearise(simd, knots, sums, &mut scratch.knots, out);
+                flexknot.linearise(simd, knots, moments, &model.channels, &mut scratch.knots, out);
             }
         }
     }
 
     vectorised! {
         /// Appends the whitened residuals of the parameters whose χ² was last found with `scratch`.
-        /// On a long spectrum of knots alone, they are those of its sketch.
+        /// On a long spectrum of knots alone, they are those of its bins.
         pub(crate) fn append_residuals via run(
             &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Vec<f64>
         ) -> () {
             let mut projection = &*model.projection;
             if let (Some(flexknot), Some(_)) = (&model.flexknot, &model.moments) {
                 let mut channels = &model.channels;
-                if let Some(sketch) = &model.sketch {
-                    (channels, projection) = (&sketch.channels, &sketch.projection);
+                if let Some(binned) = &model.binned {
+                    (channels, projection) = (&binned.channels, &binned.projection);
                     flexknot.build(parameters, channels, &mut scratch.knots);
                 }
                 scratch.curve.resize(channels.count(), 0.0);

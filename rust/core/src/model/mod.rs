@@ -4,22 +4,27 @@
 //! The number of knots is read from its length, so one model serves every N.
 
 mod kernels;
+mod posterior;
+mod space;
+mod target;
 #[cfg(test)]
 mod tests;
 
 use std::sync::{Arc, OnceLock};
 
-use crate::channels::Channels;
-use crate::flexknot::{Curve, FlexKnot};
-use crate::foreground::Foreground;
-use crate::moments::Moments;
-use crate::noise::Noise;
-use crate::prior::Prior;
-use crate::projection::Projection;
-use crate::samplers::Space;
-use crate::shapes::Shape;
-use crate::simd::InstructionSet;
-use crate::sketch::Sketch;
+pub use self::posterior::ModelTarget;
+pub use self::space::Space;
+pub use self::target::{Differentiable, Target};
+use crate::likelihood::binned::Binned;
+use crate::likelihood::channels::Channels;
+use crate::likelihood::foreground::Foreground;
+use crate::likelihood::moments::Moments;
+use crate::likelihood::noise::Noise;
+use crate::likelihood::projection::Projection;
+use crate::numeric::prior::Prior;
+use crate::numeric::simd::InstructionSet;
+use crate::signal::flexknot::{Curve, FlexKnot};
+use crate::signal::shapes::Shape;
 use crate::{Error, Result};
 
 /// The rows of a batch that are evaluated together.
@@ -44,6 +49,12 @@ pub enum Quantity {
     Posterior,
 }
 
+/// The terms of a parametric signal.
+pub struct Signal {
+    pub flexknot: Option<FlexKnot>,
+    pub shapes: Vec<Shape>,
+}
+
 pub struct Model {
     pub(crate) channels: Channels,
     pub(crate) projection: Arc<Projection>,
@@ -54,7 +65,7 @@ pub struct Model {
     /// The priors of everything between the knots and σ.
     pub(crate) priors: Vec<Prior>,
     moments: Option<Moments>,
-    sketch: Option<Sketch>,
+    binned: Option<Binned>,
     instructions: InstructionSet,
     /// The samplers' view of the priors, made when the first one asks.
     pub(crate) space: OnceLock<Space>,
@@ -63,8 +74,9 @@ pub struct Model {
 impl Model {
     pub fn new(
         channels: Channels,
-        (projection, noise): (Arc<Projection>, Arc<Noise>),
-        (flexknot, shapes): (Option<FlexKnot>, Vec<Shape>),
+        projection: Arc<Projection>,
+        noise: Arc<Noise>,
+        Signal { flexknot, shapes }: Signal,
         foreground: Option<Foreground>,
         instructions: InstructionSet,
     ) -> Self {
@@ -75,7 +87,7 @@ impl Model {
         let moments =
             knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten();
         Self {
-            sketch: moments.as_ref().and_then(|_| Sketch::new(&channels, &projection)),
+            binned: moments.as_ref().and_then(|_| Binned::new(&channels, &projection)),
             channels,
             projection,
             noise,

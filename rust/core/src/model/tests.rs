@@ -6,7 +6,7 @@ use std::cell::Cell;
 use pulp::{Scalar, Scalar128b, Scalar256b, Scalar512b, Simd};
 
 use super::{Model, Quantity, Scratch};
-use crate::quadratic::Quadratic;
+use crate::numeric::quadratic::Quadratic;
 use crate::testing::weak_model;
 
 const KNOTS: [f64; 10] = [53.0, 61.0, 72.5, 84.0, 93.0, 0.1, 0.4, -0.5, -0.3, 0.6];
@@ -16,7 +16,7 @@ fn from_moments(simd: impl Simd, model: &Model) -> (f64, Vec<f64>) {
     let (flexknot, moments) = (model.flexknot.as_ref().unwrap(), model.moments.as_ref().unwrap());
     let (mut scratch, mut fit) = (Scratch::default(), Quadratic::default());
     assert!(model.build_knots(&KNOTS, &mut scratch));
-    flexknot.linearise(simd, &KNOTS, (moments, &model.channels), &mut scratch.knots, &mut fit);
+    flexknot.linearise(simd, &KNOTS, moments, &model.channels, &mut scratch.knots, &mut fit);
     let upper = (0..5).flat_map(|i| fit.row_mut(i)[i..=5].to_vec()).collect();
     (moments.chi_squared(simd, &scratch.knots.pieces), upper)
 }

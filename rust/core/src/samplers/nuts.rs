@@ -13,8 +13,9 @@ use nuts_rs::{
 use serde::{Deserialize, Serialize};
 
 use super::{Budget, no_support};
-use crate::prior::Prior;
-use crate::random::Random;
+use crate::model::Differentiable;
+use crate::numeric::prior::Prior;
+use crate::numeric::random::Random;
 use crate::{Error, Result};
 
 /// The sampler's statistics, as nuts-rs names them, in the order they follow each draw.
@@ -23,14 +24,6 @@ pub const STATISTICS: [&str; 7] =
 
 /// A chain starts at the best of this many draws from the prior.
 const STARTING_DRAWS: usize = 30;
-
-/// A likelihood of positive parameters.
-pub trait Differentiable {
-    fn priors(&self) -> &[Prior];
-
-    /// ln L, and into `gradient` its derivatives in the logarithm of each parameter.
-    fn log_likelihood(&self, theta: &[f64], gradient: Option<&mut [f64]>) -> Result<f64>;
-}
 
 /// A parameter as a function of an unbounded coordinate: its logarithm, squeezed by a logistic
 /// curve if the prior has bounds.

@@ -8,10 +8,11 @@ mod walk;
 use serde::{Deserialize, Serialize};
 
 pub use self::points::Points;
-use super::moves::{Scales, menu};
-use super::{Budget, Target, log_add, no_support};
+use super::proposals::moves::{Scales, menu};
+use super::{Budget, log_add, no_support};
 use crate::Result;
-use crate::random::Random;
+use crate::model::Target;
+use crate::numeric::random::Random;
 
 /// The birth contour of draws from the prior, as PolyChord writes it.
 pub const PRIOR_CONTOUR: f64 = -1e30;
@@ -43,7 +44,7 @@ pub struct Nested {
     /// The Cholesky factor of the live points' covariance, column after column.
     frame: Vec<f64>,
     births_since_frame: usize,
-    stiffness: f64,
+    precision: f64,
     /// The starting width of a slice along each of the two kinds of direction.
     widths: [f64; 2],
     scales: Scales,
@@ -63,7 +64,7 @@ impl Nested {
             log_evidence: f64::NEG_INFINITY,
             frame: Vec::new(),
             births_since_frame: 0,
-            stiffness: 0.0,
+            precision: 0.0,
             widths: [4.0, 1.0],
             scales: Scales::default(),
             finished: false,
@@ -88,7 +89,7 @@ impl Nested {
             match self.contour {
                 None => self.draw_from_prior(target)?,
                 Some(contour) if self.live.count() < self.settings.live_points => {
-                    self.replenish(target, (&space, &moves), contour)?;
+                    self.replenish(target, &space, &moves, contour)?;
                 }
                 Some(_) => self.raise_contour(),
             }

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::sync::atomic::AtomicBool;
 
 use super::*;
-use crate::samplers::Space;
+use crate::model::Space;
 use crate::testing::mean_and_error;
 
 struct Function(Space, fn(&[f64]) -> f64);

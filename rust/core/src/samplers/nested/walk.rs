@@ -4,10 +4,10 @@ use faer::{Mat, Side};
 
 use super::Nested;
 use crate::Result;
-use crate::samplers::moves::{Move, Proposer};
-use crate::samplers::refit::Refit;
-use crate::samplers::{Space, Target};
-use crate::simd::add_scaled;
+use crate::model::{Space, Target};
+use crate::numeric::simd::add_scaled;
+use crate::samplers::proposals::moves::{Move, Proposer};
+use crate::samplers::proposals::refit::{Refit, Tempered};
 
 /// The knot moves made after each slice; they cross between modes, which slices do not.
 const MOVES_PER_SLICE: usize = 4;
@@ -18,7 +18,7 @@ struct Walker {
     value: f64,
     trial: Vec<f64>,
     refit: Refit,
-    stiffness: f64,
+    precision: f64,
 }
 
 impl Nested {
@@ -46,12 +46,13 @@ impl Nested {
     pub(super) fn replenish(
         &mut self,
         target: &mut impl Target,
-        (space, moves): (&Space, &[Move]),
+        space: &Space,
+        moves: &[Move],
         contour: f64,
     ) -> Result<()> {
         if self.frame.is_empty() || 5 * self.births_since_frame >= self.live.count() {
             self.update_frame();
-            self.stiffness = self.matching_stiffness(target, contour)?;
+            self.precision = self.matching_precision(target, contour)?;
         }
         self.births_since_frame += 1;
         // The starting point is set aside, so that no proposal depends on it.
@@ -64,7 +65,7 @@ impl Nested {
             value,
             trial: origin.clone(),
             refit: Refit::default(),
-            stiffness: self.stiffness,
+            precision: self.precision,
         };
         let mut direction = vec![0.0; origin.len()];
         // Tuning takes effect from the next point on, so that each walk is a plain Markov chain.
@@ -72,17 +73,12 @@ impl Nested {
         for slice in 0..self.settings.slices {
             let kind = if self.live.count() >= 2 { slice % 2 } else { 0 };
             self.choose_direction(kind, &mut direction);
-            let trials =
-                self.slice(target, &mut walker, (&direction, self.widths[kind]), contour)?;
+            let trials = self.slice(target, &mut walker, &direction, self.widths[kind], contour)?;
             widths[kind] =
                 (widths[kind] * if trials < 3 { 1.003 } else { 0.997 }).clamp(1e-6, 100.0);
             for _ in 0..MOVES_PER_SLICE.min(moves.len()) {
                 let kind = moves[self.random.index(moves.len())];
-                scales.tune(
-                    kind,
-                    self.try_move(target, &mut walker, (space, kind), contour)?,
-                    0.002,
-                );
+                scales.tune(kind, self.try_move(target, &mut walker, space, kind, contour)?, 0.002);
             }
         }
         (self.widths, self.scales) = (widths, scales);
@@ -111,7 +107,8 @@ impl Nested {
         &mut self,
         target: &mut impl Target,
         walker: &mut Walker,
-        (direction, width): (&[f64], f64),
+        direction: &[f64],
+        width: f64,
         contour: f64,
     ) -> Result<usize> {
         const MOST_TRIALS: usize = 100;
@@ -135,7 +132,8 @@ impl Nested {
         &mut self,
         target: &mut impl Target,
         walker: &mut Walker,
-        (space, kind): (&Space, Move),
+        space: &Space,
+        kind: Move,
         contour: f64,
     ) -> Result<bool> {
         let proposer = Proposer {
@@ -151,16 +149,21 @@ impl Nested {
                 log_ratio.is_some_and(|ratio| ratio >= 0.0 || self.random.log_uniform() < ratio);
             return Ok(allowed && self.accept_trial(target, walker, contour)?);
         }
-        let Walker { point, value, trial, refit, stiffness } = walker;
-        let Some(forth) =
-            refit.forward(target, (&proposer, kind), (point, *stiffness), &mut self.random, trial)
-        else {
+        let Walker { point, value, trial, refit, precision } = walker;
+        let Some(forth) = refit.forward(
+            target,
+            &proposer,
+            kind,
+            Tempered { point, precision: *precision },
+            &mut self.random,
+            trial,
+        ) else {
             return Ok(false);
         };
         let Some(reached) = self.value_above(target, trial, contour)? else {
             return Ok(false);
         };
-        let back = refit.reverse(target, (trial, *stiffness), point);
+        let back = refit.reverse(target, Tempered { point: trial, precision: *precision }, point);
         let accepted = back.is_some_and(|back| self.random.log_uniform() < forth + back);
         if accepted {
             std::mem::swap(point, trial);
@@ -171,13 +174,13 @@ impl Nested {
 
     /// The 1/σ² at which a tempered posterior would be about as wide as the live points: above
     /// the contour, their ln L is spread by one over the matching power of the likelihood.
-    fn matching_stiffness(&self, target: &mut impl Target, contour: f64) -> Result<f64> {
+    fn matching_precision(&self, target: &mut impl Target, contour: f64) -> Result<f64> {
         let mut values = self.live.log_target.clone();
         let middle = values.len() / 2;
         let median = *values.select_nth_unstable_by(middle, f64::total_cmp).1;
         let index = self.live.log_target.iter().position(|&value| value == median).unwrap_or(0);
         target.log_likelihood(self.live.point(index))?;
-        Ok(target.stiffness() * std::f64::consts::LN_2 / (median - contour).max(1e-6))
+        Ok(target.precision() * std::f64::consts::LN_2 / (median - contour).max(1e-6))
     }
 
     #[inline(always)]

@@ -4,11 +4,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::ladder::Rung;
-use super::walker::{Kit, Stage, Step, Walker};
+use super::walker::{Context, Stage, Step, Walker};
 use crate::Result;
-use crate::random::Random;
-use crate::samplers::moves::{Proposer, Scales};
-use crate::samplers::{Target, no_support};
+use crate::model::Target;
+use crate::numeric::random::Random;
+use crate::samplers::no_support;
+use crate::samplers::proposals::moves::{Proposer, Scales};
 
 const POPULATION: usize = 32;
 const MOVES_PER_STAGE: usize = 24;
@@ -46,13 +47,13 @@ impl Annealer {
     }
 
     /// Moves one population, and returns whether all have reached the posterior.
-    pub fn step(&mut self, kit: &mut Kit<impl Target>) -> Result<bool> {
+    pub fn step(&mut self, context: &mut Context<impl Target>) -> Result<bool> {
         let order = self.next;
         if self.rungs.len() == 1 {
-            self.populate(kit, order)?;
+            self.populate(context, order)?;
         } else {
-            self.resample(order, kit.random)?;
-            self.mutate(kit, order)?;
+            self.resample(order, context.random)?;
+            self.mutate(context, order)?;
         }
         self.next = (order + 1) % self.populations.len();
         if self.next > 0 {
@@ -60,7 +61,7 @@ impl Annealer {
         }
         let last = self.rungs.len() - 1;
         self.rungs[last].walker =
-            self.populations[kit.random.index(self.populations.len())][0].clone();
+            self.populations[context.random.index(self.populations.len())][0].clone();
         if self.rungs[last].stage == Stage::POSTERIOR {
             return Ok(true);
         }
@@ -69,12 +70,12 @@ impl Annealer {
     }
 
     /// Draws from the prior until a few walkers are possible under the posterior.
-    fn populate(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {
+    fn populate(&mut self, context: &mut Context<impl Target>, order: usize) -> Result<()> {
         let population = &mut self.populations[order];
         let mut possible = 0;
         while population.len() < POPULATION || possible < POPULATION / 4 {
             let mut walker = Walker::default();
-            walker.redraw(kit, order)?;
+            walker.redraw(context, order)?;
             possible += usize::from(walker.log_density(Stage::POSTERIOR).is_finite());
             population.push(walker);
             if population.len() > MOST_PRIOR_DRAWS {
@@ -130,7 +131,7 @@ impl Annealer {
         Ok(())
     }
 
-    fn mutate(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {
+    fn mutate(&mut self, context: &mut Context<impl Target>, order: usize) -> Result<()> {
         let [.., rung] = &mut self.rungs[..] else {
             return Ok(());
         };
@@ -138,18 +139,18 @@ impl Annealer {
             population.iter().flat_map(|w| &w.point).copied().collect()
         };
         let earlier = points(&self.populations[order]);
-        let knots = kit.knot_range.0 + order;
+        let knots = context.knot_range.0 + order;
         for walker in &mut self.populations[order] {
             for _ in 0..MOVES_PER_STAGE {
-                let kind = kit.choose_move();
+                let kind = context.choose_move();
                 let proposer = Proposer {
-                    space: kit.space,
+                    space: context.space,
                     scales: &rung.scales,
                     earlier: &earlier,
                     knot_range: (knots, knots),
                 };
                 let accepted =
-                    walker.step(kit, &Step { stage: rung.stage, proposer, bias: &[] }, kind)?;
+                    walker.step(context, &Step { stage: rung.stage, proposer, bias: &[] }, kind)?;
                 rung.scales.tune(kind, accepted, 0.01);
             }
         }

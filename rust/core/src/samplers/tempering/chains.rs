@@ -4,13 +4,13 @@ use serde::{Deserialize, Serialize};
 
 use super::Estimate;
 use super::draws::{Draws, Reservoir};
+use super::independence::{FixedKnotChain, IndependenceSampler};
 use super::ladder::{Rung, respace, shares};
-use super::summit::{Camp, Summit};
 use super::tally::{Bridge, Cell, Passage, Tally, log_masses};
-use super::walker::{Kit, Stage, Step};
+use super::walker::{Context, Stage, Step};
 use crate::Result;
-use crate::samplers::Target;
-use crate::samplers::moves::Proposer;
+use crate::model::Target;
+use crate::samplers::proposals::moves::Proposer;
 
 /// Each later round is as long as all before it.
 const FIRST_ROUND: u64 = 128;
@@ -30,7 +30,7 @@ const NEGLECT: f64 = 0.05;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Chains {
     rungs: Vec<Rung>,
-    camps: Vec<Camp>,
+    fixed_chains: Vec<FixedKnotChain>,
     /// The share of time that each N should get in this round.
     shares: Vec<f64>,
     /// The rounds that count toward the estimate; the last is under way.
@@ -46,11 +46,11 @@ pub(super) struct Chains {
 }
 
 impl Chains {
-    pub fn new(rungs: Vec<Rung>, camps: Vec<Camp>) -> Self {
+    pub fn new(rungs: Vec<Rung>, fixed_chains: Vec<FixedKnotChain>) -> Self {
         let mut chains = Self {
             descending: vec![false; rungs.len()],
             rungs,
-            camps,
+            fixed_chains,
             shares: Vec::new(),
             rounds: Vec::new(),
             gathered: Vec::new(),
@@ -68,13 +68,15 @@ impl Chains {
         self.shares = shares(evidences);
         let masses = self.rungs.iter().flat_map(|rung| self.shares.iter().zip(&rung.log_mass));
         let bias: Vec<f64> = masses.map(|(share, mass)| share.ln() - mass).collect();
-        let charted = evidences[..self.camps.len()].iter();
+        let with_mixture = evidences[..self.fixed_chains.len()].iter();
         self.gathered = vec![Reservoir::default(); bias.len()];
         self.rounds.push(Tally {
             first_sweep: self.sweeps,
             cells: vec![Cell::default(); bias.len()],
             swaps: vec![Passage::default(); self.rungs.len() - 1],
-            bridges: charted.map(|&expected| Bridge { expected, ..Bridge::default() }).collect(),
+            bridges: with_mixture
+                .map(|&expected| Bridge { expected, ..Bridge::default() })
+                .collect(),
             bias,
         });
     }
@@ -101,14 +103,12 @@ impl Chains {
                 rung.archive[order] = seen.points;
             }
         }
-        for (Camp { atlas, resident }, seen) in
-            self.camps.iter_mut().zip(&self.rungs[self.rungs.len() - 1].archive)
+        for (FixedKnotChain { mixture, state }, seen) in
+            self.fixed_chains.iter_mut().zip(&self.rungs[self.rungs.len() - 1].archive)
         {
-            // A resident stranded off its atlas is given a way back.
-            atlas.extend(
-                target,
-                seen.chunks_exact(resident.point.len()).chain([&resident.point[..]]),
-            )?;
+            // A state stranded off its mixture is given a way back.
+            mixture
+                .extend(target, seen.chunks_exact(state.point.len()).chain([&state.point[..]]))?;
         }
         let rates = self.swap_rates();
         // The first gap is left out: what a bounded prior excludes outright, no rung can bridge.
@@ -125,49 +125,53 @@ impl Chains {
     }
 
     /// Moves every chain, then offers swaps between every other pair of rungs.
-    pub fn sweep(&mut self, kit: &mut Kit<impl Target>) -> Result<()> {
+    pub fn sweep(&mut self, context: &mut Context<impl Target>) -> Result<()> {
         if self.sweeps >= (2 * self.rounds[self.rounds.len() - 1].first_sweep).max(FIRST_ROUND) {
-            self.end_round(kit.target)?;
+            self.end_round(context.target)?;
         }
         let (last, round) = (self.rungs.len() - 1, self.rounds.len() - 1);
-        let order = kit.random.weighted(&self.shares);
-        self.rungs[0].walker.redraw(kit, order)?;
+        let order = context.random.weighted(&self.shares);
+        self.rungs[0].walker.redraw(context, order)?;
         for index in 1..=last {
-            self.move_chain(kit, index)?;
+            self.move_chain(context, index)?;
         }
         let bridges = &mut self.rounds[round].bridges;
-        let mut summit = Summit { camps: &mut self.camps, bridges, shares: &self.shares };
-        summit.visit(kit, &mut self.rungs[last].walker)?;
-        if let Some(point) = summit.exercise(kit, &self.rungs[last])? {
+        let mut sampler = IndependenceSampler {
+            fixed_chains: &mut self.fixed_chains,
+            bridges,
+            shares: &self.shares,
+        };
+        sampler.visit(context, &mut self.rungs[last].walker)?;
+        if let Some(point) = sampler.advance_one(context, &self.rungs[last])? {
             self.draws.offer(self.sweeps, point);
         }
-        self.move_chain(kit, last)?;
-        self.swap(kit);
+        self.move_chain(context, last)?;
+        self.swap(context);
         self.draws.offer(self.sweeps, &self.rungs[last].walker.point);
         self.sweeps += 1;
         Ok(())
     }
 
-    fn move_chain(&mut self, kit: &mut Kit<impl Target>, index: usize) -> Result<()> {
+    fn move_chain(&mut self, context: &mut Context<impl Target>, index: usize) -> Result<()> {
         let (first_cell, round) = (index * self.shares.len(), self.rounds.len() - 1);
         let Tally { bias, cells, .. } = &mut self.rounds[round];
         let Rung { stage, walker, scales, archive, .. } = &mut self.rungs[index];
         let count = (MOVES.0 + MOVES.1 * stage.likelihood_power()) as u64;
         for _ in 0..count {
-            let (kind, order) = (kit.choose_move(), kit.order(walker));
+            let (kind, order) = (context.choose_move(), context.order(walker));
             let proposer = Proposer {
-                space: kit.space,
+                space: context.space,
                 scales,
                 earlier: &archive[order],
-                knot_range: kit.knot_range,
+                knot_range: context.knot_range,
             };
             let accepted = walker.step(
-                kit,
+                context,
                 &Step { stage: *stage, proposer, bias: &bias[first_cell..] },
                 kind,
             )?;
             if kind.jumps() {
-                let (cell, reached) = (&mut cells[first_cell + order], kit.order(walker));
+                let (cell, reached) = (&mut cells[first_cell + order], context.order(walker));
                 cell.birth.record(f64::from(reached > order));
                 cell.death.record(f64::from(reached < order));
             } else if self.sweeps < 4 * TUNING_SWEEPS {
@@ -176,11 +180,15 @@ impl Chains {
         }
         self.proposals += count;
         let capacity = if *stage == Stage::POSTERIOR { ARCHIVE_SIZES.1 } else { ARCHIVE_SIZES.0 };
-        self.gathered[first_cell + kit.order(walker)].offer(&walker.point, capacity, kit.random);
+        self.gathered[first_cell + context.order(walker)].offer(
+            &walker.point,
+            capacity,
+            context.random,
+        );
         Ok(())
     }
 
-    fn swap(&mut self, kit: &mut Kit<impl Target>) {
+    fn swap(&mut self, context: &mut Context<impl Target>) {
         let (orders, round) = (self.shares.len(), self.rounds.len() - 1);
         let Tally { bias, cells, swaps, .. } = &mut self.rounds[round];
         for index in (self.sweeps as usize % 2..self.rungs.len() - 1).step_by(2) {
@@ -188,13 +196,13 @@ impl Chains {
             // How much likelier each walker is at the colder rung than at the hotter one.
             let [(hot_cell, hot_gain), (cold_cell, cold_gain)] =
                 [&hot.walker, &cold.walker].map(|walker| {
-                    let cell = index * orders + kit.order(walker);
+                    let cell = index * orders + context.order(walker);
                     let gain = walker.log_density(cold.stage) - walker.log_density(hot.stage);
                     (cell, gain + bias[cell + orders] - bias[cell])
                 });
             cells[hot_cell].colder.record_gain(hot_gain);
             cells[cold_cell + orders].hotter.record_gain(-cold_gain);
-            let accepted = kit.random.log_uniform() < hot_gain - cold_gain;
+            let accepted = context.random.log_uniform() < hot_gain - cold_gain;
             swaps[index].record(f64::from(accepted));
             if accepted {
                 std::mem::swap(&mut hot.walker, &mut cold.walker);

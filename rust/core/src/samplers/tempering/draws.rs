@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::random::Random;
+use crate::numeric::random::Random;
 
 const MOST_DRAWS: usize = 8192;
 

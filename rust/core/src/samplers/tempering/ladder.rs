@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::walker::{Stage, Walker};
 use crate::samplers::log_add;
-use crate::samplers::moves::Scales;
+use crate::samplers::proposals::moves::Scales;
 
 /// The share of swaps that neighbouring rungs should refuse.
 const REFUSAL: f64 = 0.4;

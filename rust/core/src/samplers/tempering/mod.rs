@@ -7,9 +7,9 @@
 mod anneal;
 mod chains;
 mod draws;
+mod independence;
 mod ladder;
-mod summit;
-mod survey;
+mod mode_search;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -21,13 +21,14 @@ use serde::{Deserialize, Serialize};
 
 use self::anneal::Annealer;
 use self::chains::Chains;
-use self::survey::Survey;
-use self::walker::Kit;
-use super::moves::{Move, menu};
-use super::refit::Refit;
-use super::{Budget, Target};
+use self::mode_search::ModeSearch;
+use self::walker::Context;
+use super::Budget;
+use super::proposals::moves::{Move, menu};
+use super::proposals::refit::Refit;
 use crate::Result;
-use crate::random::Random;
+use crate::model::Target;
+use crate::numeric::random::Random;
 
 /// What one replica has found so far. Lists over N run from the fewest knots up.
 pub struct Estimate {
@@ -45,7 +46,7 @@ pub struct Estimate {
 #[derive(Serialize, Deserialize)]
 enum Phase {
     Annealing(Annealer),
-    Surveying(Survey),
+    ModeSearch(ModeSearch),
     Sampling(Box<Chains>),
 }
 
@@ -81,7 +82,7 @@ impl Replica {
         sweeps: u64,
         budget: &Budget,
     ) -> Result<bool> {
-        let kit = &mut Kit {
+        let context = &mut Context {
             space: &target.space().clone(),
             target,
             moves,
@@ -93,18 +94,19 @@ impl Replica {
         loop {
             match &mut self.phase {
                 Phase::Annealing(annealer) => {
-                    if annealer.step(kit)? {
-                        self.phase = Phase::Surveying(Survey::new(take(&mut annealer.rungs)));
+                    if annealer.step(context)? {
+                        self.phase = Phase::ModeSearch(ModeSearch::new(take(&mut annealer.rungs)));
                     }
                 }
-                Phase::Surveying(survey) => {
-                    if survey.step(kit)? {
-                        let chains = Chains::new(take(&mut survey.rungs), take(&mut survey.camps));
+                Phase::ModeSearch(search) => {
+                    if search.step(context)? {
+                        let chains =
+                            Chains::new(take(&mut search.rungs), take(&mut search.fixed_chains));
                         self.phase = Phase::Sampling(Box::new(chains));
                     }
                 }
                 Phase::Sampling(chains) if chains.sweeps >= sweeps => return Ok(true),
-                Phase::Sampling(chains) => chains.sweep(kit)?,
+                Phase::Sampling(chains) => chains.sweep(context)?,
             }
             if budget.spent() {
                 return Ok(false);
@@ -115,7 +117,7 @@ impl Replica {
     /// `None` until sampling has begun.
     pub fn estimate(&self) -> Option<Estimate> {
         match &self.phase {
-            Phase::Annealing(_) | Phase::Surveying(_) => None,
+            Phase::Annealing(_) | Phase::ModeSearch(_) => None,
             Phase::Sampling(chains) => Some(chains.estimate()),
         }
     }

@@ -2,12 +2,12 @@
 //!
 //! Neighbouring rungs give the ratio of their normalising constants at one N, by a stepping stone
 //! with Bennett's bridge. Births and deaths give the ratio of neighbouring N at one rung, and an
-//! atlas gives a posterior's constant outright. The prior's constants are 1, and the others are
+//! mixture gives a posterior's constant outright. The prior's constants are 1, and the others are
 //! those that fit all these ratios best.
 
 use serde::{Deserialize, Serialize};
 
-/// The weight of a passage between rungs or from an atlas, beside that of a birth or a death.
+/// The weight of a passage between rungs or from a mixture, beside that of a birth or a death.
 const BRIDGE_WEIGHT: f64 = 2.0;
 /// Small enough that the earlier guess stands only where the chains have not been.
 const GUESS_WEIGHT: f64 = 0.01;
@@ -61,7 +61,7 @@ pub(super) struct Tally {
     pub bias: Vec<f64>,
     pub cells: Vec<Cell>,
     pub swaps: Vec<Passage>,
-    /// From each atlas to the posterior.
+    /// From each mixture to the posterior.
     pub bridges: Vec<Bridge>,
 }
 

@@ -2,12 +2,12 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::walker::{Kit, Stage, Step, Walker};
+use super::walker::{Context, Stage, Step, Walker};
 use super::{Budget, Refit, Replica};
-use crate::random::Random;
+use crate::model::ModelTarget;
+use crate::numeric::random::Random;
 use crate::samplers::log_add;
-use crate::samplers::moves::{Move, Proposer, Scales};
-use crate::target::ModelTarget;
+use crate::samplers::proposals::moves::{Move, Proposer, Scales};
 use crate::testing::{mean_and_error, weak_model};
 
 const KNOTS: (usize, usize) = (2, 5);
@@ -26,8 +26,8 @@ const MOVES: [Move; 11] = [
 ];
 
 /// Features of a point that a faulty move would shift.
-fn features(kit: &Kit<ModelTarget>, walker: &Walker) -> [f64; 7] {
-    let (point, count) = (&walker.point, kit.space.knot_count(&walker.point));
+fn features(context: &Context<ModelTarget>, walker: &Walker) -> [f64; 7] {
+    let (point, count) = (&walker.point, context.space.knot_count(&walker.point));
     let (x, y) = (&point[..count], &point[count..2 * count]);
     let roughness = y.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
     let density = walker.log_density(Stage::POSTERIOR);
@@ -47,8 +47,8 @@ fn check_invariance(kind: Move, likelihood: bool) {
     let model = weak_model(kind == Move::Extra);
     let mut target = ModelTarget::new(&model, likelihood);
     let ceiling = if likelihood { model.noise.log_marginal(0.0) } else { 0.0 };
-    let kit = &mut Kit {
-        space: &crate::samplers::Target::space(&target).clone(),
+    let context = &mut Context {
+        space: &crate::model::Target::space(&target).clone(),
         target: &mut target,
         moves: &[],
         knot_range: KNOTS,
@@ -62,25 +62,25 @@ fn check_invariance(kind: Move, likelihood: bool) {
         .map(|order| {
             (0..8)
                 .flat_map(|_| {
-                    walker.redraw(kit, order).unwrap();
+                    walker.redraw(context, order).unwrap();
                     walker.point.clone()
                 })
                 .collect()
         })
         .collect();
     while changes.len() < 12_000 {
-        let order = kit.random.index(4);
-        walker.redraw(kit, order).unwrap();
-        if kit.random.log_uniform() < walker.log_density(Stage::POSTERIOR) - ceiling {
-            let before = features(kit, &walker);
+        let order = context.random.index(4);
+        walker.redraw(context, order).unwrap();
+        if context.random.log_uniform() < walker.log_density(Stage::POSTERIOR) - ceiling {
+            let before = features(context, &walker);
             for _ in 0..25 {
-                let earlier = &archives[kit.order(&walker)];
+                let earlier = &archives[context.order(&walker)];
                 let proposer =
-                    Proposer { space: kit.space, scales: &scales, earlier, knot_range: KNOTS };
+                    Proposer { space: context.space, scales: &scales, earlier, knot_range: KNOTS };
                 let step = Step { stage: Stage::POSTERIOR, proposer, bias: &[0.0; 4] };
-                accepted += usize::from(walker.step(kit, &step, kind).unwrap());
+                accepted += usize::from(walker.step(context, &step, kind).unwrap());
             }
-            let after = features(kit, &walker);
+            let after = features(context, &walker);
             changes.push(std::array::from_fn::<f64, 7, _>(|i| after[i] - before[i]));
         }
     }
@@ -112,7 +112,7 @@ fn each_kind_of_jump_returns_the_prior_mass_and_the_evidence() {
     let draws = 400_000;
     let direct: Vec<[f64; 2]> = (KNOTS.0..=KNOTS.1)
         .map(|knots| {
-            use crate::samplers::Target;
+            use crate::model::Target;
             let sums = (0..draws).fold([f64::NEG_INFINITY; 2], |[mass, evidence], _| {
                 target.space().draw(knots, &mut random, &mut point);
                 let (likelihood, weight) =

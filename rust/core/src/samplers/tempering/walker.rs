@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::random::Random;
-use crate::samplers::moves::{Move, Proposer};
-use crate::samplers::refit::Refit;
-use crate::samplers::{Space, Target};
+use crate::model::{Space, Target};
+use crate::numeric::random::Random;
+use crate::samplers::proposals::moves::{Move, Proposer};
+use crate::samplers::proposals::refit::{Refit, Tempered};
 
 /// A refit that loses more than this in ln L is thinned out without computing the way back. The
 /// reverse move is thinned to match, which keeps detailed balance.
@@ -40,7 +40,7 @@ impl Stage {
 }
 
 /// What every part of a replica works with.
-pub(super) struct Kit<'a, T> {
+pub(super) struct Context<'a, T> {
     pub target: &'a mut T,
     pub space: &'a Space,
     pub moves: &'a [Move],
@@ -50,7 +50,7 @@ pub(super) struct Kit<'a, T> {
     pub refit: Refit,
 }
 
-impl<T> Kit<'_, T> {
+impl<T> Context<'_, T> {
     #[inline(always)]
     pub fn choose_move(&mut self) -> Move {
         self.moves[self.random.index(self.moves.len())]
@@ -68,7 +68,7 @@ pub(super) struct Walker {
     pub point: Vec<f64>,
     log_likelihood: f64,
     log_weight: f64,
-    stiffness: f64,
+    precision: f64,
 }
 
 /// Where a step is taken.
@@ -80,23 +80,23 @@ pub(super) struct Step<'a> {
 }
 
 impl Walker {
-    /// Moves to the kit's trial point.
-    pub fn place(&mut self, kit: &mut Kit<impl Target>) -> Result<()> {
-        let scores = (kit.target.log_likelihood(&kit.trial)?, kit.target.log_weight());
-        self.adopt(&mut kit.trial, scores, kit.target.stiffness());
+    /// Moves to the context's trial point.
+    pub fn place(&mut self, context: &mut Context<impl Target>) -> Result<()> {
+        let scores = (context.target.log_likelihood(&context.trial)?, context.target.log_weight());
+        self.adopt(&mut context.trial, scores, context.target.precision());
         Ok(())
     }
 
     /// Moves to a draw from the prior.
-    pub fn redraw(&mut self, kit: &mut Kit<impl Target>, order: usize) -> Result<()> {
-        kit.space.draw(kit.knot_range.0 + order, kit.random, &mut kit.trial);
-        self.place(kit)
+    pub fn redraw(&mut self, context: &mut Context<impl Target>, order: usize) -> Result<()> {
+        context.space.draw(context.knot_range.0 + order, context.random, &mut context.trial);
+        self.place(context)
     }
 
     #[inline(always)]
-    pub fn adopt(&mut self, point: &mut Vec<f64>, scores: (f64, f64), stiffness: f64) {
+    pub fn adopt(&mut self, point: &mut Vec<f64>, scores: (f64, f64), precision: f64) {
         std::mem::swap(&mut self.point, point);
-        ((self.log_likelihood, self.log_weight), self.stiffness) = (scores, stiffness);
+        ((self.log_likelihood, self.log_weight), self.precision) = (scores, precision);
     }
 
     #[inline(always)]
@@ -105,15 +105,21 @@ impl Walker {
     }
 
     /// Tries one move, and returns whether it was accepted.
-    pub fn step(&mut self, kit: &mut Kit<impl Target>, step: &Step, kind: Move) -> Result<bool> {
-        let (Step { stage, proposer, bias }, Kit { target, random, trial, refit, .. }) =
-            (step, kit);
+    pub fn step(
+        &mut self,
+        context: &mut Context<impl Target>,
+        step: &Step,
+        kind: Move,
+    ) -> Result<bool> {
+        let (Step { stage, proposer, bias }, Context { target, random, trial, refit, .. }) =
+            (step, context);
         let power = stage.likelihood_power();
         let log_ratio = if kind.refits() {
             refit.forward(
                 *target,
-                (proposer, kind),
-                (&self.point, power * self.stiffness),
+                proposer,
+                kind,
+                Tempered { point: &self.point, precision: power * self.precision },
                 random,
                 trial,
             )
@@ -137,14 +143,18 @@ impl Walker {
         if gain + if kind.refits() { HOPELESS } else { log_ratio } < needed {
             return Ok(false);
         }
-        let (log_weight, stiffness) = (target.log_weight(), target.stiffness());
+        let (log_weight, precision) = (target.log_weight(), target.precision());
         if kind.refits() {
-            let back = refit.reverse(*target, (trial, power * stiffness), &self.point);
+            let back = refit.reverse(
+                *target,
+                Tempered { point: trial, precision: power * precision },
+                &self.point,
+            );
             log_ratio += back.unwrap_or(f64::NEG_INFINITY) + (HOPELESS - gain).min(0.0);
         }
         let accepted = gain + stage.weight_term(log_weight) + log_ratio >= needed;
         if accepted {
-            self.adopt(trial, (log_likelihood, log_weight), stiffness);
+            self.adopt(trial, (log_likelihood, log_weight), precision);
         }
         Ok(accepted)
     }

@@ -1,0 +1,113 @@
+//! Foregrounds that are not linear in their parameters, and so are sampled with the signal.
+//!
+//! The data pin such a foreground 10⁵ times tighter than its prior does, at a place that moves with
+//! the signal. A sampler therefore works on its offset from a least-squares estimate given the
+//! signal, and the likelihood carries the Jacobian. This changes variables; it approximates nothing.
+
+use pulp::Simd;
+
+use crate::numeric::prior::Prior;
+use crate::numeric::simd::{add_scaled, dot, plain_dot};
+use crate::{Callback, Result};
+
+pub enum Form {
+    /// exp(`offset` + Σ cⱼ `exponents`ⱼ) + Σ eⱼ `additions`ⱼ, with parameters (c, e).
+    LogLinear {
+        offset: Vec<f64>,
+        exponents: Vec<f64>,
+        additions: Vec<f64>,
+        /// Whether the first parameter is e^c₀ in place of c₀.
+        leading_amplitude: bool,
+    },
+    Custom(Callback),
+}
+
+/// The estimate `base` + `gain`·v of the leading parameters, where v is the data less the signal
+/// and the additions, or its logarithm for a log-linear form.
+pub struct Anchor {
+    pub base: Vec<f64>,
+    pub gain: Vec<f64>,
+    /// A square root of the estimate's covariance, row after row.
+    pub spread: Vec<f64>,
+    pub log_determinant: f64,
+}
+
+pub struct Foreground {
+    pub form: Form,
+    pub priors: Vec<Prior>,
+    pub anchor: Anchor,
+    pub data: Vec<f64>,
+}
+
+impl Foreground {
+    /// Adds the foreground to `curve`; `spare` is working room of the same length.
+    pub(crate) fn add_to(
+        &self,
+        curve: &mut [f64],
+        parameters: &[f64],
+        spare: &mut [f64],
+    ) -> Result<()> {
+        let (offset, exponents, additions, leading_amplitude) = match &self.form {
+            Form::Custom(function) => return function(parameters, curve),
+            Form::LogLinear { offset, exponents, additions, leading_amplitude } => {
+                (offset, exponents, additions, *leading_amplitude)
+            }
+        };
+        let (inner, outer) = parameters.split_at(self.anchor.base.len());
+        let amplitude = if leading_amplitude { inner[0] } else { 1.0 };
+        spare.copy_from_slice(offset);
+        let terms = exponents.chunks_exact(curve.len()).zip(inner);
+        for (row, &coefficient) in terms.skip(usize::from(leading_amplitude)) {
+            add_scaled(spare, coefficient, row);
+        }
+        curve.iter_mut().zip(&*spare).for_each(|(value, power)| *value += amplitude * power.exp());
+        for (row, &coefficient) in additions.chunks_exact(curve.len()).zip(outer) {
+            add_scaled(curve, coefficient, row);
+        }
+        Ok(())
+    }
+
+    /// Maps a point of the unit cube to parameters in place, given the signal. Returns ln of the
+    /// prior density over the density that this map draws from.
+    #[inline(always)]
+    pub(crate) fn place<S: Simd>(
+        &self,
+        simd: S,
+        values: &mut [f64],
+        signal: &[f64],
+        spare: &mut [f64],
+    ) -> f64 {
+        let Anchor { base, gain, spread, log_determinant } = &self.anchor;
+        let (inner, outer) = values.split_at_mut(base.len());
+        for (value, prior) in outer.iter_mut().zip(&self.priors[base.len()..]) {
+            *value = prior.quantile(*value);
+        }
+        spare.copy_from_slice(&self.data);
+        add_scaled(spare, -1.0, signal);
+        if let Form::LogLinear { additions, .. } = &self.form {
+            for (row, &coefficient) in additions.chunks_exact(signal.len()).zip(&*outer) {
+                add_scaled(spare, -coefficient, row);
+            }
+            spare.iter_mut().for_each(|value| *value = value.max(f64::MIN_POSITIVE).ln());
+        }
+
+        let mut log_ratio = *log_determinant;
+        for value in inner.iter_mut() {
+            // Student's t with two degrees of freedom: its tails reach the whole prior.
+            let product = 2.0 * *value * (1.0 - *value);
+            *value = (2.0 * *value - 1.0) / product.sqrt();
+            log_ratio -= 1.5 * product.ln();
+        }
+        // `spread` is lower triangular, so going up reads only offsets not yet replaced.
+        for j in (0..inner.len()).rev() {
+            let offset = plain_dot(&inner[..=j], &spread[j * base.len()..]);
+            inner[j] = base[j] + dot(simd, spare, &gain[j * signal.len()..]) + offset;
+        }
+        if let Form::LogLinear { leading_amplitude: true, .. } = self.form {
+            log_ratio += inner[0];
+            inner[0] = inner[0].exp();
+        }
+        log_ratio
+            + inner.iter().zip(&self.priors).map(|(&x, prior)| prior.log_density(x)).sum::<f64>()
+    }
+}

@@ -1,0 +1,61 @@
+//! The coordinates that samplers move in.
+
+use crate::numeric::random::Random;
+use crate::signal::flexknot::KnotBounds;
+
+/// Where points live. A point is (ν₁…ν_N, T₁…T_N) and then `extras` coordinates of the unit cube;
+/// the prior is uniform there.
+#[derive(Clone)]
+pub struct Space {
+    pub knots: Option<KnotBounds>,
+    pub extras: usize,
+    /// Whether the target offers `linearise`.
+    pub linearisable: bool,
+    /// Curves that the likelihood barely notices, on an even grid over the knots' range.
+    pub smooth_curves: Vec<Vec<f64>>,
+}
+
+impl Space {
+    #[inline(always)]
+    pub fn knot_count(&self, point: &[f64]) -> usize {
+        (point.len() - self.extras) / 2
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, point: &[f64]) -> bool {
+        let (knots, extras) = point.split_at(point.len() - self.extras);
+        extras.iter().all(|&u| u > 0.0 && u < 1.0)
+            && self.knots.is_none_or(|bounds| bounds.contain(knots))
+    }
+
+    /// ln of the prior's density at a point inside.
+    pub fn log_prior(&self, point: &[f64]) -> f64 {
+        self.knots.map_or(0.0, |bounds| bounds.log_density(&point[..point.len() - self.extras]))
+    }
+
+    /// Pulls each coordinate that has left the prior back to just inside it.
+    pub fn confine(&self, point: &mut [f64]) {
+        let count = self.knot_count(point);
+        for (index, value) in point.iter_mut().enumerate() {
+            let (low, high) = match self.knots {
+                Some(bounds) if index < count => bounds.frequency,
+                Some(bounds) if index < 2 * count => bounds.temperature,
+                _ => (0.0, 1.0),
+            };
+            *value = value.clamp(low + 1e-4 * (high - low), high - 1e-4 * (high - low));
+        }
+    }
+
+    /// Replaces `point` with a draw from the prior.
+    pub fn draw(&self, knots: usize, random: &mut Random, point: &mut Vec<f64>) {
+        point.clear();
+        point.extend((0..2 * knots + self.extras).map(|_| random.uniform()));
+        if let Some(bounds) = self.knots {
+            point[..knots].sort_unstable_by(f64::total_cmp);
+            let (x, y) = point[..2 * knots].split_at_mut(knots);
+            for (values, (low, high)) in [(x, bounds.frequency), (y, bounds.temperature)] {
+                values.iter_mut().for_each(|value| *value = low + (high - low) * *value);
+            }
+        }
+    }
+}

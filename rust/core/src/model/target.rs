@@ -1,0 +1,54 @@
+//! What samplers ask of a model.
+
+use super::Space;
+use crate::Result;
+use crate::numeric::prior::Prior;
+use crate::numeric::quadratic::Quadratic;
+use crate::signal::gp::GaussianProcess;
+
+/// A likelihood L and a signal prior w, over a uniform prior.
+pub trait Target {
+    fn space(&self) -> &Space;
+
+    fn log_likelihood(&mut self, point: &[f64]) -> Result<f64>;
+
+    /// ln w ≤ 0 at the point last given to `log_likelihood`. It is asked for apart, since most
+    /// proposals fail on the likelihood alone.
+    fn log_weight(&mut self) -> f64;
+
+    /// −2 d ln L / dχ², roughly, at the same point.
+    fn precision(&self) -> f64 {
+        0.0
+    }
+
+    /// Whether ln L is close to −`precision`/2 times the squares of `append_residuals`.
+    fn has_residuals(&self) -> bool {
+        false
+    }
+
+    /// Also returns ln w; or `None`, having appended nothing, where `point` describes no signal.
+    fn append_residuals(&mut self, _point: &[f64], _out: &mut Vec<f64>) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    /// χ² near `point`. This leaves what `log_weight` and `precision` return as it was.
+    fn linearise(&mut self, _point: &[f64], _out: &mut Quadratic) {}
+}
+
+/// A likelihood of positive parameters.
+pub trait Differentiable {
+    fn priors(&self) -> &[Prior];
+
+    /// ln L, and into `gradient` its derivatives in the logarithm of each parameter.
+    fn log_likelihood(&self, theta: &[f64], gradient: Option<&mut [f64]>) -> Result<f64>;
+}
+
+impl Differentiable for GaussianProcess {
+    fn priors(&self) -> &[Prior] {
+        self.priors()
+    }
+
+    fn log_likelihood(&self, theta: &[f64], gradient: Option<&mut [f64]>) -> Result<f64> {
+        self.log_likelihood(theta, gradient)
+    }
+}

@@ -1,0 +1,8 @@
+//! Arithmetic that knows nothing of spectra.
+
+pub mod batch;
+pub(crate) mod cubic;
+pub mod prior;
+pub mod quadratic;
+pub mod random;
+pub mod simd;

@@ -1,0 +1,167 @@
+//! The FlexKnot signal: its knots, their priors, and the signal prior w.
+
+mod linearise;
+pub mod spline;
+
+use pulp::Simd;
+use statrs::function::factorial::ln_factorial;
+
+use self::spline::{Interpolation, Spline};
+use crate::likelihood::channels::Channels;
+use crate::likelihood::moments::Moments;
+use crate::numeric::cubic::Piece;
+use crate::numeric::quadratic::Quadratic;
+
+/// The factor w ≤ 1 that the curve at the channels is weighted by.
+#[derive(Clone, Copy)]
+pub enum SignalPrior {
+    None,
+    Contrast { scale: f64 },
+    Bounded { limit: f64 },
+    Pointwise { scale: f64 },
+}
+
+/// The box in which knots are uniform.
+#[derive(Clone, Copy)]
+pub struct KnotBounds {
+    pub frequency: (f64, f64),
+    pub temperature: (f64, f64),
+}
+
+impl KnotBounds {
+    /// Whether (ν₁…ν_N, T₁…T_N) ascends in ν and lies inside the box.
+    #[inline(always)]
+    pub fn contain(&self, knots: &[f64]) -> bool {
+        let (x, y) = knots.split_at(knots.len() / 2);
+        let (low, high) = self.temperature;
+        let ascending = x.windows(2).fold(true, |so_far, pair| so_far & (pair[0] < pair[1]));
+        let inside =
+            y.iter().fold(true, |so_far, &value| so_far & (value >= low) & (value <= high));
+        ascending & inside & (x[0] >= self.frequency.0) & (x[x.len() - 1] <= self.frequency.1)
+    }
+
+    /// Maps the unit cube one-to-one onto sorted knots, in place.
+    pub fn transform(&self, knots: &mut [f64]) {
+        let (x, y) = knots.split_at_mut(knots.len() / 2);
+        let mut ceiling = 1.0;
+        for (index, value) in x.iter_mut().enumerate().rev() {
+            // The largest of i uniform draws is distributed as u^(1/i).
+            ceiling *= value.powf(1.0 / (index + 1) as f64);
+            *value = self.frequency.0 + (self.frequency.1 - self.frequency.0) * ceiling;
+        }
+        for value in y {
+            *value = self.temperature.0 + (self.temperature.1 - self.temperature.0) * *value;
+        }
+    }
+
+    pub fn log_density(&self, knots: &[f64]) -> f64 {
+        if !self.contain(knots) {
+            return f64::NEG_INFINITY;
+        }
+        let count = knots.len() / 2;
+        let area =
+            (self.frequency.1 - self.frequency.0) * (self.temperature.1 - self.temperature.0);
+        ln_factorial(count as u64) - count as f64 * area.ln()
+    }
+}
+
+/// The pieces of the latest curve, and working room.
+#[derive(Default)]
+pub(crate) struct Curve {
+    pub pieces: Vec<Piece>,
+    merged: Vec<f64>,
+    sums: linearise::Workspace,
+}
+
+pub struct FlexKnot {
+    pub bounds: KnotBounds,
+    interpolation: Interpolation,
+    /// One more knot, which never moves.
+    pin: Option<(f64, f64)>,
+    prior: SignalPrior,
+    squares: Option<Moments>,
+}
+
+impl FlexKnot {
+    pub fn new(
+        channels: &Channels,
+        bounds: KnotBounds,
+        interpolation: Interpolation,
+        pin: Option<(f64, f64)>,
+        prior: SignalPrior,
+    ) -> Self {
+        let pointwise = matches!(prior, SignalPrior::Pointwise { .. });
+        let squares = pointwise.then(|| Moments::sum_of_squares(channels.frequency()));
+        Self { bounds, interpolation, pin, prior, squares }
+    }
+
+    /// The free knots with the pinned one, if any, among them, and where that is.
+    #[inline(always)]
+    fn with_pin<'a>(
+        &self,
+        knots: &'a [f64],
+        merged: &'a mut Vec<f64>,
+    ) -> (Spline<'a>, Option<usize>) {
+        let count = knots.len() / 2;
+        let spline = |(x, y)| Spline { x, y, interpolation: self.interpolation };
+        let Some((frequency, temperature)) = self.pin else {
+            return (spline(knots.split_at(count)), None);
+        };
+        let place = knots[..count].iter().take_while(|&&x| x < frequency).count();
+        merged.clear();
+        merged.extend_from_slice(knots);
+        merged.insert(count + place, temperature);
+        merged.insert(place, frequency);
+        (spline(merged.split_at(count + 1)), Some(place))
+    }
+
+    /// Builds the curve of (ν₁…ν_N, T₁…T_N). Returns false for unsorted or coincident knots.
+    #[inline(always)]
+    pub(crate) fn build(&self, knots: &[f64], channels: &Channels, curve: &mut Curve) -> bool {
+        let (points, _) = self.with_pin(knots, &mut curve.merged);
+        spline::build(points, channels, &mut curve.pieces)
+    }
+
+    /// χ² as a quadratic in the free temperatures, near the given knots.
+    #[inline(always)]
+    pub(crate) fn linearise<S: Simd>(
+        &self,
+        simd: S,
+        knots: &[f64],
+        moments: &Moments,
+        channels: &Channels,
+        curve: &mut Curve,
+        out: &mut Quadratic,
+    ) {
+        let (points, pinned) = self.with_pin(knots, &mut curve.merged);
+        linearise::quadratic(simd, moments, channels, points, &mut curve.sums, out);
+        if let Some(place) = pinned {
+            out.fix(place, points.y[place]);
+        }
+    }
+
+    /// ln w. `simd` must have at most four lanes.
+    #[inline(always)]
+    pub(crate) fn log_weight<S: Simd>(
+        &self,
+        simd: S,
+        pieces: &[Piece],
+        channels: &Channels,
+    ) -> f64 {
+        let value = match (self.prior, &self.squares) {
+            (SignalPrior::Contrast { scale }, _) => {
+                let (lowest, highest) = spline::extremes::<S>(pieces, channels);
+                -0.5 * ((highest - lowest) / scale).powi(2)
+            }
+            (SignalPrior::Bounded { limit }, _) => {
+                let (lowest, highest) = spline::extremes::<S>(pieces, channels);
+                if lowest >= -limit && highest <= limit { 0.0 } else { f64::NEG_INFINITY }
+            }
+            (SignalPrior::Pointwise { scale }, Some(squares)) => {
+                -0.5 * squares.chi_squared(simd, pieces).abs() / (scale * scale)
+            }
+            _ => 0.0,
+        };
+        if value.is_nan() { f64::NEG_INFINITY } else { value }
+    }
+}

@@ -1,0 +1,5 @@
+//! What is looked for under the foreground.
+
+pub mod flexknot;
+pub mod gp;
+pub mod shapes;

@@ -2,8 +2,9 @@
 
 use std::f64::consts::{LN_2, SQRT_2};
 
+use statrs::distribution::{ContinuousCDF, InverseGamma};
 use statrs::function::erf::{erf_inv, erfc_inv};
-use statrs::function::gamma::{gamma_ur, ln_gamma};
+use statrs::function::gamma::ln_gamma;
 
 use crate::LN_SQRT_TAU;
 
@@ -36,7 +37,9 @@ impl Prior {
             Self::Normal { mean, sd } => mean - sd * SQRT_2 * erfc_inv(2.0 * inner),
             Self::HalfNormal { scale } => scale * SQRT_2 * erf_inv(inner),
             Self::Exponential { scale } => -scale * (-inner).ln_1p(),
-            Self::InverseGamma { shape, scale } => scale / gamma_upper_quantile(shape, inner),
+            Self::InverseGamma { shape, scale } => InverseGamma::new(shape, 1.0)
+                // A very small shape has quantiles beyond the largest float.
+                .map_or(f64::NAN, |unit| (scale * unit.inverse_cdf(inner)).min(f64::MAX)),
         }
     }
 
@@ -73,23 +76,18 @@ impl Prior {
     }
 }
 
-/// The point of a unit gamma distribution with mass `u` above it, by bisection in its logarithm.
-fn gamma_upper_quantile(shape: f64, u: f64) -> f64 {
-    let (mut low, mut high) = (-200.0_f64, 50.0_f64);
-    for _ in 0..58 {
-        let middle = 0.5 * (low + high);
-        if gamma_ur(shape, middle.exp()) > u {
-            low = middle;
-        } else {
-            high = middle;
-        }
-    }
-    low.exp()
-}
-
 #[cfg(test)]
 mod tests {
     use super::Prior;
+
+    #[test]
+    fn the_inverse_gamma_is_finite_and_ascending_over_the_whole_cube() {
+        for shape in [0.001, 0.3, 5.0, 400.0] {
+            let prior = Prior::InverseGamma { shape, scale: 75.0 };
+            let values = [0.0, 1e-9, 0.5, 1.0 - 1e-9, 1.0].map(|u| prior.quantile(u));
+            assert!(values.is_sorted() && values[0] > 0.0 && values[4].is_finite(), "{values:?}");
+        }
+    }
 
     #[test]
     fn quantile_density_and_slope_agree() {

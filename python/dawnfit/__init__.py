@@ -1,108 +1,80 @@
 """Free-form extraction of the global 21 cm signal. Frequencies are in MHz, temperatures in K."""
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-if _TYPE_CHECKING:
-    from . import datasets, foregrounds, noise, plots, priors, reference
-    from ._base.errors import FitWarning, InputError, SamplingError
-    from ._core import VERSION as __version__
-    from ._data.readers import read_spectra, read_spectrum
-    from ._data.spectrum import Spectrum
-    from ._inference.samplers import NUTS, Nested, PolyChord, Tempering
-    from ._models.model import Model
-    from ._models.signals import (
-        CustomSignal,
-        DampedSinusoid,
-        FlattenedGaussian,
-        FlexKnot,
-        Gaussian,
-        GaussianProcess,
-        NoSignal,
-        Sinusoid,
-    )
-    from ._report import write_report
-    from ._results.modes import find_modes, split_modes
-    from ._results.result import Result
-    from ._results.theory import project
-    from ._workflow.fit import fit, fit_all
-    from ._workflow.storage.layout import load
+if _typing.TYPE_CHECKING:
+    from . import datasets as datasets
+    from . import foregrounds as foregrounds
+    from . import noise as noise
+    from . import plots as plots
+    from . import priors as priors
+    from . import reference as reference
+    from ._base.errors import FitWarning as FitWarning
+    from ._base.errors import InputError as InputError
+    from ._base.errors import SamplingError as SamplingError
+    from ._data.readers import read_spectra as read_spectra
+    from ._data.readers import read_spectrum as read_spectrum
+    from ._data.spectrum import Spectrum as Spectrum
+    from ._inference.samplers import *  # noqa: F403
+    from ._models.model import Model as Model
+    from ._models.signals.flexknot import FlexKnot as FlexKnot
+    from ._models.signals.gp import GaussianProcess as GaussianProcess
+    from ._models.signals.shape import CustomSignal as CustomSignal
+    from ._models.signals.shapes import *  # noqa: F403
+    from ._report import write_report as write_report
+    from ._results.modes import find_modes as find_modes
+    from ._results.modes import split_modes as split_modes
+    from ._results.result import Result as Result
+    from ._results.theory import project as project
+    from ._workflow.fit import fit as fit
+    from ._workflow.fit import fit_all as fit_all
+    from ._workflow.storage.layout import load as load
 
-# Names load on first use, so that the command line starts without NumPy.
-_SUBMODULES = ("datasets", "foregrounds", "noise", "plots", "priors", "reference")
-_HOMES = {
-    "_base.errors": ("FitWarning", "InputError", "SamplingError"),
-    "_workflow.fit": ("fit", "fit_all"),
-    "_models.model": ("Model",),
-    "_results.modes": ("find_modes", "split_modes"),
-    "_data.readers": ("read_spectra", "read_spectrum"),
-    "_report": ("write_report",),
-    "_results.result": ("Result",),
-    "_inference.samplers": ("NUTS", "Nested", "PolyChord", "Tempering"),
-    "_models.signals": (
-        "CustomSignal",
-        "DampedSinusoid",
-        "FlattenedGaussian",
-        "FlexKnot",
-        "Gaussian",
-        "GaussianProcess",
-        "NoSignal",
-        "Sinusoid",
-    ),
-    "_data.spectrum": ("Spectrum",),
-    "_workflow.storage.layout": ("load",),
-    "_results.theory": ("project",),
-}
+    __version__: str
+else:
+    # Names load on first use, so that the command line starts without NumPy.
+    _SUBMODULES = ("datasets", "foregrounds", "noise", "plots", "priors", "reference")
+    _HOMES = {
+        "_base.errors": ("FitWarning", "InputError", "SamplingError"),
+        "_data.readers": ("read_spectra", "read_spectrum"),
+        "_data.spectrum": ("Spectrum",),
+        "_models.model": ("Model",),
+        "_models.signals.shape": ("CustomSignal",),
+        "_report": ("write_report",),
+        "_results.modes": ("find_modes", "split_modes"),
+        "_results.result": ("Result",),
+        "_results.theory": ("project",),
+        "_workflow.fit": ("fit", "fit_all"),
+        "_workflow.storage.layout": ("load",),
+    }
+    #: Every class that is declared in one of these is exported too.
+    _CATALOGUES = {"_models.signals": "SIGNALS", "_inference.samplers.base": "SAMPLERS"}
 
-__all__ = [
-    "NUTS",
-    "CustomSignal",
-    "DampedSinusoid",
-    "FitWarning",
-    "FlattenedGaussian",
-    "FlexKnot",
-    "Gaussian",
-    "GaussianProcess",
-    "InputError",
-    "Model",
-    "Nested",
-    "NoSignal",
-    "PolyChord",
-    "Result",
-    "SamplingError",
-    "Sinusoid",
-    "Spectrum",
-    "Tempering",
-    "__version__",
-    "datasets",
-    "find_modes",
-    "fit",
-    "fit_all",
-    "foregrounds",
-    "load",
-    "noise",
-    "plots",
-    "priors",
-    "project",
-    "read_spectra",
-    "read_spectrum",
-    "reference",
-    "split_modes",
-    "write_report",
-]
+    def _from(home: str, name: str) -> object:
+        return getattr(_import_module(f".{home}", __name__), name)
 
-if not _TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
+    def _find(name: str) -> object:
         if name in _SUBMODULES:
             return _import_module(f".{name}", __name__)
         if name == "__version__":
-            return _import_module("._core", __name__).VERSION
+            return _from("_core", "VERSION")
+        if name == "__all__":
+            return __dir__()
         for home, names in _HOMES.items():
             if name in names:
-                globals()[name] = getattr(_import_module(f".{home}", __name__), name)
-                return globals()[name]
+                return _from(home, name)
+        if name[:1].isupper():
+            for place in _CATALOGUES.items():
+                if name in (classes := _from(*place).exports()):
+                    return classes[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
+    def __getattr__(name: str) -> object:
+        globals()[name] = _find(name)
+        return globals()[name]
+
     def __dir__() -> list[str]:
-        return sorted(__all__)
+        declared = [name for place in _CATALOGUES.items() for name in _from(*place).exports()]
+        listed = [name for names in _HOMES.values() for name in names]
+        return sorted(["__version__", *_SUBMODULES, *listed, *declared])

@@ -2,7 +2,16 @@ from typing import Any, Self, final
 
 from numpy.typing import ArrayLike
 
-from ._base.types import Floats, Json
+from ._base.core_types import (
+    ForegroundSpec,
+    KernelName,
+    KnotOptions,
+    NestedOutput,
+    PriorSpec,
+    ReplicaOutput,
+    ShapeSpec,
+)
+from ._base.types import Floats
 
 __all__ = [
     "EXCLUDED",
@@ -26,7 +35,7 @@ EXCLUDED: float
 
 def instruction_sets() -> list[str]: ...
 def available_cores() -> int: ...
-def quantiles(prior: tuple[str, float, float], fractions: list[float]) -> list[float]: ...
+def quantiles(prior: PriorSpec, fractions: list[float]) -> list[float]: ...
 
 @final
 class Projection:
@@ -55,9 +64,9 @@ class Model:
         frequency: Floats,
         projection: Projection,
         *,
-        knots: tuple[int, Json] | None,
-        shapes: list[Json],
-        foreground: Json | None,
+        knots: tuple[int, KnotOptions] | None,
+        shapes: list[ShapeSpec],
+        foreground: ForegroundSpec | None,
         instructions: str,
         threads: int,
     ) -> Self: ...
@@ -79,9 +88,9 @@ class GaussianProcess:
         frequency: Floats,
         projection: Projection,
         *,
-        kernel: str,
+        kernel: KernelName,
         orthogonal: bool,
-        priors: tuple[tuple[str, float, float], tuple[str, float, float]],
+        priors: tuple[PriorSpec, PriorSpec],
         instructions: str,
         threads: int,
     ) -> Self: ...
@@ -108,7 +117,7 @@ class NestedRun:
     ) -> Self: ...
     def advance(self, model: Model, seconds: float, stop: StopFlag) -> bool: ...
     def state(self) -> bytes: ...
-    def output(self) -> Json: ...
+    def output(self) -> NestedOutput: ...
 
 @final
 class Replica:
@@ -117,7 +126,7 @@ class Replica:
     ) -> Self: ...
     def advance(self, model: Model, sweeps: int, seconds: float, stop: StopFlag) -> bool: ...
     def state(self) -> bytes: ...
-    def output(self) -> Json: ...
+    def output(self) -> ReplicaOutput: ...
 
 @final
 class NutsChain:

@@ -11,39 +11,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base import validate
+from ._base.core_types import LogLinearSpec
 from ._base.errors import InputError
+from ._base.options import Option
 from ._base.types import Floats
 from ._data.per_channel import checked_order
 from ._models.custom import CurveFunction, checked_priors
-from ._models.foreground import Foreground, Linear, LogLinearTerms, NonLinear
+from ._models.foreground import FOREGROUNDS as _FOREGROUNDS
+from ._models.foreground import PRIOR_SCALE, Analytic, Custom, Foreground, LogLinear, Tabulated
 from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
-
-__all__ = [
-    "Foreground",
-    "custom",
-    "design",
-    "ionospheric",
-    "legendre",
-    "linlog",
-    "log_polynomial",
-    "none",
-    "physical",
-    "plain_polynomial",
-    "polynomial",
-]
 
 _MOST_TERMS = 200
 
 
+@_FOREGROUNDS.offer(
+    pivot=Option("The foreground's pivot. [default: 75]", "MHZ"),
+    index=Option("The foreground's index. [default: -2.5]", "X", "--spectral-index"),
+)
 def polynomial(
-    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = 1e6
+    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = PRIOR_SCALE
 ) -> Foreground:
     """The paper's foreground: x^(index + k) for k from 0 to `terms` − 1."""
     return _linear("polynomial", _powers, terms, prior_scale, pivot=pivot, index=index)
 
 
+@_FOREGROUNDS.offer()
 def physical(
-    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = 1e6
+    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = PRIOR_SCALE
 ) -> Foreground:
     """Synchrotron and ionosphere, linearised: x^index·{1, ln x, ln²x}, x^(index − 2) and x⁻².
 
@@ -52,42 +46,31 @@ def physical(
     return _linear("physical", _physical, terms, prior_scale, pivot=pivot, index=index)
 
 
+@_FOREGROUNDS.offer()
 def linlog(
-    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = 1e6
+    terms: int = 5, *, pivot: float = 75.0, index: float = -2.5, prior_scale: float = PRIOR_SCALE
 ) -> Foreground:
     """x^index·lnᵏx for k from 0 to `terms` − 1."""
     return _linear("linlog", _linlog, terms, prior_scale, pivot=pivot, index=index)
 
 
+@_FOREGROUNDS.offer()
 def plain_polynomial(
-    terms: int = 5, *, pivot: float = 75.0, prior_scale: float = 1e6
+    terms: int = 5, *, pivot: float = 75.0, prior_scale: float = PRIOR_SCALE
 ) -> Foreground:
     """xᵏ for k from 0 to `terms` − 1."""
     return _linear("plain_polynomial", _powers, terms, prior_scale, pivot=pivot)
 
 
+@_FOREGROUNDS.offer()
 def legendre(
-    terms: int = 5, *, pivot: float = 75.0, index: float = 0.0, prior_scale: float = 1e6
+    terms: int = 5, *, pivot: float = 75.0, index: float = 0.0, prior_scale: float = PRIOR_SCALE
 ) -> Foreground:
     """x^index times the Legendre polynomials over the band. Well conditioned for many terms."""
     return _linear("legendre", _legendre, terms, prior_scale, pivot=pivot, index=index)
 
 
-def design(matrix: ArrayLike, *, prior_scale: float = 1e6, order: str | None = None) -> Foreground:
-    """Your own terms, as a matrix of shape (terms, channels) or its transpose.
-
-    `order` is as in `dawnfit.noise`.
-    """
-    rows = np.atleast_2d(validate.finite_array("the design matrix", matrix, (1, 2)))
-    scale = validate.positive("prior_scale", prior_scale)
-    return Linear("design", {"terms": min(rows.shape)}, rows, scale, checked_order(order))
-
-
-def none() -> Foreground:
-    """No foreground, for a spectrum from which it has been removed."""
-    return Linear("none", {}, partial(_powers, terms=0, pivot=1.0), 1e6)
-
-
+@_FOREGROUNDS.offer()
 def log_polynomial(
     terms: int = 5, *, pivot: float = 75.0, priors: Mapping[str, _PriorLike] | None = None
 ) -> Foreground:
@@ -96,9 +79,10 @@ def log_polynomial(
     defaults = {f"b_{k}": Uniform(-10.0, 10.0) if k else Uniform(0.0, 15.0) for k in range(terms)}
     form = partial(_log_polynomial, terms=terms, pivot=pivot)
     options = {"terms": terms, "pivot": pivot}
-    return NonLinear("log_polynomial", options, _overridden(defaults, priors), form)
+    return LogLinear("log_polynomial", options, _overridden(defaults, priors), form)
 
 
+@_FOREGROUNDS.offer()
 def ionospheric(
     *, pivot: float = 75.0, index: float = -2.5, priors: Mapping[str, _PriorLike] | None = None
 ) -> Foreground:
@@ -114,9 +98,28 @@ def ionospheric(
     }
     chosen = _overridden(defaults, priors)
     _as_prior("b_0", chosen["b_0"], positive=True)
-    return NonLinear(
+    return LogLinear(
         "ionospheric", options, chosen, partial(_ionospheric, pivot=pivot, index=index)
     )
+
+
+@_FOREGROUNDS.offer()
+def design(
+    matrix: ArrayLike, *, prior_scale: float = PRIOR_SCALE, order: str | None = None
+) -> Foreground:
+    """Your own terms, as a matrix of shape (terms, channels) or its transpose.
+
+    `order` is as in `dawnfit.noise`.
+    """
+    rows = np.atleast_2d(validate.finite_array("the design matrix", matrix, (1, 2)))
+    scale = validate.positive("prior_scale", prior_scale)
+    return Tabulated("design", {"terms": min(rows.shape)}, scale, rows, checked_order(order))
+
+
+@_FOREGROUNDS.offer()
+def none() -> Foreground:
+    """No foreground, for a spectrum from which it has been removed."""
+    return Analytic("none", {}, PRIOR_SCALE, partial(_powers, terms=0, pivot=1.0))
 
 
 def custom(function: CurveFunction, *, priors: Mapping[str, _PriorLike]) -> Foreground:
@@ -124,7 +127,11 @@ def custom(function: CurveFunction, *, priors: Mapping[str, _PriorLike]) -> Fore
     chosen = checked_priors(function, priors)
     if not chosen:
         raise InputError("a foreground without parameters is known: subtract it, and use none()")
-    return NonLinear("custom", {}, chosen, None, function)
+    return Custom("custom", {}, chosen, function)
+
+
+__all__ = ["Foreground", "custom"]
+__all__ += _FOREGROUNDS.exports()
 
 
 def _linear(
@@ -135,9 +142,8 @@ def _linear(
         "terms": validate.integer("the number of foreground terms", terms, 1, _MOST_TERMS),
         **{key: validate.number(key, value) for key, value in shape.items()},
     }
-    return Linear(
-        name, options, partial(rows, **options), validate.positive("prior_scale", prior_scale)
-    )
+    scale = validate.positive("prior_scale", prior_scale)
+    return Analytic(name, options, scale, partial(rows, **options))
 
 
 def _overridden(
@@ -172,12 +178,22 @@ def _legendre(frequency: Floats, terms: int, pivot: float, index: float) -> Floa
     return np.asarray(polynomials * (frequency / pivot) ** index, dtype=np.float64)
 
 
-def _log_polynomial(frequency: Floats, terms: int, pivot: float) -> LogLinearTerms:
+def _log_polynomial(frequency: Floats, terms: int, pivot: float) -> LogLinearSpec:
     exponents = _linlog(frequency, terms, pivot, 0.0)
-    return LogLinearTerms(np.zeros_like(frequency), exponents, exponents[:0])
+    return LogLinearSpec(
+        offset=np.zeros_like(frequency),
+        exponents=exponents,
+        additions=exponents[:0],
+        leading_amplitude=False,
+    )
 
 
-def _ionospheric(frequency: Floats, pivot: float, index: float) -> LogLinearTerms:
+def _ionospheric(frequency: Floats, pivot: float, index: float) -> LogLinearSpec:
     x = frequency / pivot
     exponents = np.vstack([_linlog(frequency, 3, pivot, 0.0), -(x**-2.0)])
-    return LogLinearTerms(index * np.log(x), exponents, x[None] ** -2.0, leading_amplitude=True)
+    return LogLinearSpec(
+        offset=index * np.log(x),
+        exponents=exponents,
+        additions=x[None] ** -2.0,
+        leading_amplitude=True,
+    )

@@ -3,14 +3,14 @@
 import math
 import numbers
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .errors import InputError
 from .types import Floats
 
-T = TypeVar("T")
+Name = TypeVar("Name", bound=str)
 
 
 def as_floats(values: Any) -> Floats:
@@ -70,10 +70,10 @@ def interval(what: str, value: Any) -> tuple[float, float]:
     return low, high
 
 
-def one_of(what: str, value: Any, choices: Collection[str]) -> str:
+def one_of(what: str, value: Any, choices: Collection[Name]) -> Name:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
-    return value
+    return cast(Name, value)
 
 
 def instance(what: str, value: Any, kind: type[Any], example: str) -> None:

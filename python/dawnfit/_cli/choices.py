@@ -11,24 +11,26 @@ from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Json
 from .._data.readers import read_matrix
-from .._inference.samplers import NUTS, Nested, PolyChord, Sampler, Tempering
+from .._inference.defaults import default_sampler
+from .._inference.samplers import NUTS, Nested, PolyChord, Tempering
+from .._inference.samplers.base import Sampler
 from .._models import signals as _signals
 from .._models.foreground import Linear
 from .._models.signals import Signal
-from .._workflow.analysis import Plan, default_sampler
+from .._workflow.analysis import Plan, Request
 from ..priors import HalfNormal
 from . import parsing
 
 _DEFAULT_SIGNALS = ("flexknot", "gp", "flattened-gaussian")
 _SIGNALS: dict[str, Callable[..., Signal]] = {
-    "flexknot": _signals.FlexKnot,
-    "gp": _signals.GaussianProcess,
-    "gp-plain": _signals.GaussianProcess,
-    "flattened-gaussian": _signals.FlattenedGaussian,
-    "gaussian": _signals.Gaussian,
-    "sinusoid": _signals.Sinusoid,
-    "damped-sinusoid": _signals.DampedSinusoid,
-    "none": _signals.NoSignal,
+    "flexknot": _signals.flexknot.FlexKnot,
+    "gp": _signals.gp.GaussianProcess,
+    "gp-plain": _signals.gp.GaussianProcess,
+    "flattened-gaussian": _signals.shapes.FlattenedGaussian,
+    "gaussian": _signals.shapes.Gaussian,
+    "sinusoid": _signals.shapes.Sinusoid,
+    "damped-sinusoid": _signals.shapes.DampedSinusoid,
+    "none": _signals.shapes.NoSignal,
 }
 _SIGNAL_PARAMETERS = (
     "amplitude",
@@ -53,7 +55,7 @@ _FOREGROUNDS = (
     "none",
 )
 _NOISES = ("white", "weights", "errors", "radiometric", "covariance")
-_SAMPLERS: dict[str, type[Sampler]] = {
+_SAMPLERS: dict[str, type[Sampler[Any]]] = {
     "tempering": Tempering,
     "nested": Nested,
     "polychord": PolyChord,
@@ -99,7 +101,7 @@ def plan_of(arguments: SimpleNamespace) -> Plan:
         if name != "gp" or isinstance(foreground, Linear)
     ]
     signals = _signals_of(arguments, list(dict.fromkeys(name.lower() for name in names)), priors)
-    fits = list(zip(signals, _samplers(arguments, signals), strict=True))
+    fits = list(map(Request, signals, _samplers(arguments, signals)))
     return Plan(fits, foreground, noise_model, arguments.convention.lower(), arguments.seed)
 
 
@@ -131,7 +133,7 @@ def _signals_of(arguments: SimpleNamespace, names: list[str], priors: Json) -> l
     return signals
 
 
-def _samplers(arguments: SimpleNamespace, signals: list[Signal]) -> list[Sampler]:
+def _samplers(arguments: SimpleNamespace, signals: list[Signal]) -> list[Sampler[Any]]:
     kinds = [default_sampler(signal) for signal in signals]
     if arguments.sampler is not None:
         chosen = _SAMPLERS[validate.one_of("sampler", arguments.sampler.lower(), _SAMPLERS)]

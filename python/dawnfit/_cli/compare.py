@@ -27,12 +27,13 @@ def run(folders: list[Path], *, as_json: bool) -> None:
         return
     rows = []
     for row in ranked:
-        foreground = row.result.settings["foreground"]
+        foreground = row.result._settings["foreground"]
+        terms = foreground.get("terms")
         rows.append(
             (
                 row.label,
-                ":".join(str(foreground[key]) for key in ("name", "terms") if key in foreground),
-                row.result.settings["noise"]["name"],
+                foreground["name"] + ("" if terms is None else f":{terms}"),
+                row.result._settings["noise"]["name"],
                 evidence_text(row.result.logZ, row.result.logZ_error),
                 evidence_text(row.log_factor, row.error) if row.log_factor else "",
                 row.verdict + ("" if row.result.converged else " (NOT CONVERGED)"),

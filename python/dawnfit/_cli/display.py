@@ -9,9 +9,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from .._report.findings import evidence_text, parameter_text, sampling_text
+from .._results.labels import is_linear_coefficient
 from .._results.result import Result
 
-#: Seconds between lines of progress in a log.
+#: Seconds between lines of progress in a log: a dozen lines for a default fit.
 _LOG_INTERVAL = 5.0
 
 
@@ -84,7 +85,7 @@ def _print_details(result: Result) -> None:
         ]
         say(table(("knots", "ln Z", "probability"), rows, "  "))
     for name in result.parameters:
-        if name != "knots" and not name.startswith("a_"):
+        if name != "knots" and not is_linear_coefficient(name):
             best = (result.best_fit or {}).get(name)
             say(
                 f"  {name} = {parameter_text(result, name)}"

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -10,7 +10,6 @@ from typing import Any
 from .. import datasets
 from .._base.core_count import allowed_cores
 from .._base.errors import InputError
-from .._base.types import Json
 from .._data.spectrum import Spectrum
 from .._report.findings import evidence_text
 from .._report.page import render
@@ -110,9 +109,9 @@ def _fit_batch(
 
     def announce(outcome: Outcome) -> None:
         fits = (
-            f"{row['signal']} ln Z = {evidence_text(row['logZ'], row['logZ_error'])}"
-            + ("" if row["converged"] else " (NOT CONVERGED)")
-            for row in outcome.rows
+            f"{fit.signal} ln Z = {evidence_text(fit.logZ, fit.logZ_error)}"
+            + ("" if fit.converged else " (NOT CONVERGED)")
+            for fit in outcome.fits
         )
         news = f"FAILED: {outcome.error}" if outcome.error else "; ".join(fits)
         say(f"[{next(counter)}/{len(spectra)}] {outcome.label}: {news}")
@@ -129,7 +128,7 @@ def _fit_batch(
         )
 
 
-def _default_folder(name: str, purpose: Json) -> Path:
+def _default_folder(name: str, purpose: Mapping[str, object]) -> Path:
     """The first of dawnfit-NAME, dawnfit-NAME-2 and so on that is free or holds this analysis."""
     copy = 1
     while True:

@@ -14,6 +14,7 @@ _MOST_LISTED = 12
 
 def run(arguments: SimpleNamespace) -> None:
     options = sources.read_options(arguments)
+    found: dict[str, Any]
     if arguments.spectrum == sources.MOCK:
         found = {"format": "built in", "spectra": 1, **describe_spectrum(sources.mock(options))}
     else:

@@ -9,7 +9,7 @@ import numpy as np
 from .._base import validate
 from .._base.errors import InputError
 from .._data.readers import read_curves
-from .._report.findings import is_gp
+from .._models.settings import Kind
 from .._results.result import Result
 from .._results.theory import Ranking, project, stretches
 from .._workflow.batch import as_csv
@@ -18,15 +18,15 @@ from .._workflow.storage.layout import load
 from .display import say, table
 
 _RANKING, _FIGURE = "theory.csv", "theory.png"
+#: Of a folder's fits, the one whose band is used: the freer its signal, the better.
+_PREFERENCE = {Kind.ORTHOGONAL_GP: 3, Kind.PLAIN_GP: 2, Kind.FLEXKNOT: 1}
 
 
 def run(arguments: SimpleNamespace) -> None:
     top = validate.integer("--top", arguments.top, 1)
     if arguments.out and not arguments.overwrite:
         require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
-    result = max(
-        load(arguments.onto).values(), key=lambda r: (r.name == "gp", is_gp(r), bool(r.by_knots))
-    )
+    result = max(load(arguments.onto).values(), key=lambda r: _PREFERENCE.get(r._kind, 0))
     parts = [_rank_file(path, result, arguments) for path in arguments.theories]
     arrays = (
         np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Ranking)[1:]

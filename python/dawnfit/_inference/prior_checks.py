@@ -3,19 +3,24 @@
 import numpy as np
 
 from .._base.types import Floats
+from .._models.noise import White
 from .._models.problem import SIGMA, Problem
-from ..priors import LogUniform, Prior
+from .._models.signals import PARAMETERS
+from .._models.signals.flexknot import SIGNAL_PRIORS, FlexKnot
+from ..priors import InverseGamma, LogUniform, Prior
 from .samplers.base import Posterior
 
 #: The probability below which the largest number of knots counts as negligible.
 _NEGLIGIBLE = 0.01
+#: Names that start so are angles; a sum numbers the names that its terms share.
+_ANGLES = tuple(name for name, parameter in PARAMETERS.items() if parameter.periodic)
 
 
 def prior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
     priors = problem.priors | ({SIGMA: problem.sigma_prior} if problem.sigma_prior else {})
     found = [_pressing(name, prior, posterior.samples[name]) for name, prior in priors.items()]
     if problem.flexknot:
-        found += [_too_few_knots(posterior), _too_tall(problem, posterior)]
+        found += [_too_few_knots(posterior), _too_tall(problem, problem.flexknot, posterior)]
     return [
         warning
         for warning in [*found, _misfit(problem, posterior), _unused_noise_columns(problem)]
@@ -28,14 +33,14 @@ def _pressing(name: str, prior: Prior, draws: Floats) -> str | None:
     if np.isinf(high):
         lowest, highest = prior._quantiles([1e-4, 1 - 1e-4])
         # A small σ or amplitude lies in a flat part of its prior, however improbable it is.
-        flat_at_zero = low == 0 and type(prior).__name__ != "InverseGamma"
+        flat_at_zero = low == 0 and not isinstance(prior, InverseGamma)
         median = np.median(draws)
         if median > highest or (median < lowest and not flat_at_zero):
             return (
                 f"{name} lies far in the tail of its prior, {prior}, which pulls on it. Widen it."
             )
         return None
-    if name.startswith("phase") and high - low >= 2 * np.pi - 1e-6:
+    if name.startswith(_ANGLES) and high - low >= 2 * np.pi - 1e-6:
         return None
     scaled = np.log if isinstance(prior, LogUniform) else np.asarray
     for bound in (low, high):
@@ -59,17 +64,15 @@ def _too_few_knots(posterior: Posterior) -> str | None:
     return None
 
 
-def _too_tall(problem: Problem, posterior: Posterior) -> str | None:
-    assert problem.flexknot is not None
-    options = problem.flexknot._options
-    low, high = options["temperature_range"]
+def _too_tall(problem: Problem, flexknot: FlexKnot, posterior: Posterior) -> str | None:
+    low, high = flexknot._temperature_range
     heights = np.array(
         [x for name, x in posterior.samples.items() if name in _temperatures(problem)]
     )
     highest, lowest = np.nanmax(heights, axis=0), np.nanmin(heights, axis=0)
     # The foreground absorbs a constant, so knots reach each bound freely; only both at once tells.
     pressed = highest - lowest > 0.9 * (high - low)
-    level_is_known = options["pin"] is not None or not len(problem.display_frame.design)
+    level_is_known = flexknot._pin is not None or not len(problem.display_frame.design)
     if level_is_known:
         pressed |= np.minimum(high - highest, lowest - low) < 0.01 * (high - low)
     if pressed.mean() > 0.2:
@@ -77,11 +80,11 @@ def _too_tall(problem: Problem, posterior: Posterior) -> str | None:
             f"The knots press on their prior bounds of {low:g} and {high:g} K. Widen "
             "temperature_range (--temperature-range)."
         )
-    scale, contrast = options["signal_prior_scale"], np.median(np.ptp(posterior.curves, axis=1))
-    limit = {"contrast": 3.0, "bounded": 1.8}.get(options["signal_prior"], np.inf) * scale
+    scale, contrast = flexknot._signal_prior_scale, np.median(np.ptp(posterior.curves, axis=1))
+    limit = SIGNAL_PRIORS[flexknot._signal_prior].widest_span * scale
     if contrast > limit and len(problem.signal._parts()) == 1:
         return (
-            f"The signal spans {contrast:.2g} K, which presses on its {options['signal_prior']} "
+            f"The signal spans {contrast:.2g} K, which presses on its {flexknot._signal_prior} "
             f"prior of {scale:g} K. Raise signal_prior_scale (--signal-prior-scale)."
         )
     return None
@@ -96,6 +99,7 @@ def _misfit(problem: Problem, posterior: Posterior) -> str | None:
     freedom = max(1, len(frame.data) - len(frame.design))
     residual = frame.projection.residuals(posterior.curves.mean(axis=0))
     ratio = residual @ residual / (frame.sigma**2 * freedom)
+    # Five standard deviations of χ² a degree of freedom, which chance does not reach.
     if frame.sigma_is_fixed and ratio > 1 + 5 * np.sqrt(2 / freedom):
         return (
             f"The residuals exceed the fixed noise level: χ² is {ratio:.3g} a degree of freedom. "
@@ -106,7 +110,7 @@ def _misfit(problem: Problem, posterior: Posterior) -> str | None:
 
 def _unused_noise_columns(problem: Problem) -> str | None:
     for name, values in (("errors", problem.spectrum.error), ("weights", problem.spectrum.weight)):
-        if problem.noise._name == "white" and values is not None and np.ptp(values) > 0:
+        if isinstance(problem.noise, White) and values is not None and np.ptp(values) > 0:
             return (
                 f"The spectrum has unequal {name}, but white noise was fitted. To use them, choose "
                 f"df.noise.{name}() (--noise {name})."

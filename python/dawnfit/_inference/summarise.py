@@ -2,24 +2,30 @@
 
 import json
 from dataclasses import asdict
+from typing import TypeVar, cast
 
 import numpy as np
 
-from .._base.types import Floats, Json
-from .._models.problem import Problem
+from .._base.types import Floats
+from .._models.problem import ParametricProblem, Problem
 from .._models.signals.flexknot import knot_names
 from .._results.result import Result
+from .._results.summary import FitSummary, KnotSummary, Settings, Statistics
 from .prior_checks import prior_warnings
 from .samplers.base import Posterior
 
-_BEST_FIT_STARTS = 5
+#: Optimiser starts for the best fit: the few best of these draws, in case the very best lies in a
+#: lesser mode.
+_BEST_FIT_DRAWS, _BEST_FIT_STARTS = 200, 5
+
+Record = TypeVar("Record")
 
 
 def summarise(
-    name: str, problem: Problem, posterior: Posterior, settings: Json, truth: Floats | None
+    name: str, problem: Problem, posterior: Posterior, settings: Settings, truth: Floats | None
 ) -> Result:
     evidence, per_knot = posterior.evidence, set(knot_names(problem.knot_counts[-1]))
-    summary = {
+    summary: FitSummary = {
         "logZ": evidence.logZ,
         "logZ_error": evidence.logZ_error,
         "converged": not posterior.faults,
@@ -27,13 +33,15 @@ def summarise(
         "parameters": {
             n: _statistics(x) for n, x in posterior.samples.items() if n not in per_knot
         },
-        "diagnostics": posterior.diagnostics,
+        "diagnostics": asdict(posterior.diagnostics),
         "settings": settings,
     }
     best_curve = None
     if problem.flexknot:
-        summary["by_knots"] = {str(n): asdict(entry) for n, entry in evidence.by_knots.items()}
-    elif not problem.is_gp:
+        summary["by_knots"] = {
+            str(n): cast(KnotSummary, asdict(entry)) for n, entry in evidence.by_knots.items()
+        }
+    elif isinstance(problem, ParametricProblem):
         summary["best_fit"], best_curve = _best_fit(problem, posterior)
     return Result(
         name,
@@ -48,22 +56,22 @@ def summarise(
     )
 
 
-def as_saved(value: Json) -> Json:
+def as_saved(value: Record) -> Record:
     """`value` as it will be after a trip through a JSON file."""
-    saved: Json = json.loads(
+    saved: Record = json.loads(
         json.dumps(value, default=lambda number: number.item(), allow_nan=False)
     )
     return saved
 
 
-def _statistics(draws: Floats) -> dict[str, float]:
+def _statistics(draws: Floats) -> Statistics:
     low, median, high = np.percentile(draws, [2.5, 50, 97.5])
     return {"mean": draws.mean(), "sd": draws.std(), "median": median, "low": low, "high": high}
 
 
-def _best_fit(problem: Problem, posterior: Posterior) -> tuple[dict[str, float], Floats]:
+def _best_fit(problem: ParametricProblem, posterior: Posterior) -> tuple[dict[str, float], Floats]:
     """Least squares within the priors' bounds, started from the best posterior draws."""
-    model, projection = problem.parametric, problem.frame.projection
+    model, projection = problem.kernel, problem.frame.projection
 
     def residuals(parameters: Floats) -> Floats:
         curve = np.clip(model.curves(parameters[None], True)[0], -1e30, 1e30)
@@ -73,7 +81,9 @@ def _best_fit(problem: Problem, posterior: Posterior) -> tuple[dict[str, float],
     if problem.priors:
         from scipy.optimize import least_squares
 
-        draws = np.column_stack([posterior.samples[name][:200] for name in problem.priors])
+        draws = np.column_stack(
+            [posterior.samples[name][:_BEST_FIT_DRAWS] for name in problem.priors]
+        )
         starts = draws[np.argsort([np.sum(residuals(draw) ** 2) for draw in draws])]
         bounds = np.array([prior._support() for prior in problem.priors.values()]).T
         scale = np.maximum(draws.std(axis=0), 1e-12)
@@ -84,6 +94,5 @@ def _best_fit(problem: Problem, posterior: Posterior) -> tuple[dict[str, float],
         best = min(fits, key=lambda fit: fit.cost).x
     left_over = projection.projected_data() - projection.project(model.curves(best[None], True)[0])
     values = dict(zip(problem.priors, best.tolist(), strict=True))
-    return values | {"rms": float(np.sqrt(np.mean(left_over**2)))}, model.curves(best[None], False)[
-        0
-    ]
+    rms = float(np.sqrt(np.mean(left_over**2)))
+    return values | {"rms": rms}, model.curves(best[None], False)[0]

@@ -2,7 +2,7 @@
 
 import contextlib
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -13,7 +13,7 @@ from concurrent.futures import (
 )
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,37 +22,40 @@ from .._core import StopFlag
 
 #: A task hands back its state this often, which bounds the work that a kill can lose.
 SLICE_SECONDS = 15.0
-#: How long a stopping run waits for its tasks to hand back their state.
+#: How long a stopping run waits for its tasks to hand back their state: short enough that Ctrl-C
+#: feels immediate.
 _GRACE_SECONDS = 0.3
 
-Output: TypeAlias = dict[str, Any]
+#: A TypedDict of arrays and numbers, which a checkpoint saves as they are.
+Output = TypeVar("Output", bound=Mapping[str, object], covariant=True)
 #: Told what is being done, how much of it is done, and how much there is.
 Reporter: TypeAlias = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
-class Checkpoint:
+class Checkpoint(Generic[Output]):
     state: bytes | None
     #: None while the task is unfinished.
     output: Output | None = None
     goal: int = 0
 
 
-class Task(Protocol):
+class Task(Protocol[Output]):
     """Picklable, and with an outcome that does not depend on where it runs or pauses."""
 
     @property
     def key(self) -> str: ...
 
-    def advance(self, state: bytes | None, seconds: float, stop: StopFlag) -> Checkpoint: ...
+    def advance(self, state: bytes | None, seconds: float, stop: StopFlag) -> Checkpoint[Output]:
+        """Goes on from `state` until the task is done, `seconds` have passed, or `stop` is set."""
 
 
 class Store(Protocol):
     """Where one fit keeps its checkpoints."""
 
-    def get(self, key: str) -> Checkpoint | None: ...
+    def get(self, key: str) -> Checkpoint[Any] | None: ...
 
-    def put(self, key: str, checkpoint: Checkpoint) -> None: ...
+    def put(self, key: str, checkpoint: Checkpoint[Any]) -> None: ...
 
     def workspace(self, key: str) -> Path | None:
         """A lasting folder for an outside program's own checkpoints, if there is one."""
@@ -60,12 +63,12 @@ class Store(Protocol):
 
 class MemoryStore:
     def __init__(self) -> None:
-        self._checkpoints: dict[str, Checkpoint] = {}
+        self._checkpoints: dict[str, Checkpoint[Any]] = {}
 
-    def get(self, key: str) -> Checkpoint | None:
+    def get(self, key: str) -> Checkpoint[Any] | None:
         return self._checkpoints.get(key)
 
-    def put(self, key: str, checkpoint: Checkpoint) -> None:
+    def put(self, key: str, checkpoint: Checkpoint[Any]) -> None:
         self._checkpoints[key] = checkpoint
 
     def workspace(self, key: str) -> Path | None:
@@ -85,12 +88,12 @@ class Runner:
     stop: StopFlag
     report: Reporter
 
-    def run(self, label: str, tasks: Sequence[Task], goal: int = 0) -> list[Output]:
+    def run(self, label: str, tasks: Sequence[Task[Output]], goal: int = 0) -> list[Output]:
         """The tasks' outputs, in order. A task that finished with another `goal` goes on."""
         outputs: dict[str, Output] = {}
-        running: dict[Future[Checkpoint], Task] = {}
+        running: dict[Future[Checkpoint[Output]], Task[Output]] = {}
 
-        def proceed(task: Task, saved: Checkpoint | None) -> None:
+        def proceed(task: Task[Output], saved: Checkpoint[Output] | None) -> None:
             if saved is not None and saved.output is not None and saved.goal == goal:
                 outputs[task.key] = saved.output
             else:
@@ -120,7 +123,7 @@ class Runner:
             raise
         return [outputs[task.key] for task in tasks]
 
-    def _wind_down(self, running: dict[Future[Checkpoint], Task]) -> None:
+    def _wind_down(self, running: dict[Future[Checkpoint[Output]], Task[Output]]) -> None:
         self.stop.set()
         started = [future for future in running if not future.cancel()]
         for future in wait(started, timeout=_GRACE_SECONDS).done:

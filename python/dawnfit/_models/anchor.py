@@ -8,72 +8,74 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.core_types import AnchorSpec, Callback, ForegroundSpec, LogLinearSpec
 from .._base.errors import InputError
-from .._base.types import Floats, Json
+from .._base.types import Floats
 from .._data.frame import Frame
-from .._data.spectrum import Spectrum
-from .custom import BoundFunction
-from .foreground import LogLinearTerms, NonLinear
+from ..priors import Prior
 
+#: Optimiser starts drawn from the prior, besides its median, in case that leads to a local minimum.
 _STARTS = 12
+#: An estimate this many standard deviations past a bound leaves almost no mass inside it.
+_PAST_BOUND = 3
 
 
 @dataclass(frozen=True)
 class Anchor:
     #: The foreground as the core takes it.
-    spec: Json
+    spec: ForegroundSpec
     #: The foreground linearised at its best fit, which serves to project curves for display.
     tangent: Frame
 
 
-def anchor(foreground: NonLinear, spectrum: Spectrum, frame: Frame) -> Anchor:
-    """`frame` holds the data and the noise, with no foreground."""
-    form = foreground._form(spectrum)
-    quantiles = np.array([p._quantiles([0.16, 0.5, 0.84]) for p in foreground._priors.values()])
-    # For each parameter: its prior's lower bound, 16, 50 and 84% points, and upper bound.
-    bounds = np.array([prior._support() for prior in foreground._priors.values()])
-    quantiles = np.column_stack([bounds[:, 0], quantiles, bounds[:, 1]])
-    if isinstance(form, LogLinearTerms):
-        spec, best, tangent = _log_linear(form, quantiles, frame)
-    else:
-        spec, best, tangent = _custom(form, quantiles, frame)
-    spec |= {"priors": [prior._spec() for prior in foreground._priors.values()], "data": frame.data}
-    lengths = np.maximum(np.linalg.norm(tangent, axis=1, keepdims=True), 1e-300)
-    _, singular, shapes = np.linalg.svd(tangent / lengths, full_matrices=False)
-    return Anchor(spec, replace(frame, design=shapes[singular > 1e-8], data=frame.data - best))
+@dataclass(frozen=True)
+class _Ranges:
+    """Each prior's bounds, and the Gaussian that stands in for it."""
+
+    low: Floats
+    high: Floats
+    median: Floats
+    #: Half the distance from the 16% to the 84% point.
+    width: Floats
 
 
-def _log_linear(
-    form: LogLinearTerms, quantiles: Floats, frame: Frame
-) -> tuple[Json, Floats, Floats]:
+def _ranges(priors: list[Prior], *, first_in_log: bool = False) -> _Ranges:
+    points = np.array([[*p._support(), *p._quantiles([0.16, 0.5, 0.84])] for p in priors])
+    if first_in_log:
+        points[0] = np.log(np.maximum(points[0], 1e-300))
+    low, high, lower, median, upper = points.T
+    return _Ranges(low, high, median, (upper - lower) / 2)
+
+
+def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) -> Anchor:
+    offset, exponents = form["offset"], form["exponents"]
     data = frame.data
     if data.min() <= 0:
         raise InputError(
             "this foreground is positive, but the spectrum is not; if the foreground has already "
             "been removed, use foregrounds.none() (--foreground none)"
         )
-    quantiles = quantiles[: len(form.exponents)].copy()
-    if form.leading_amplitude:
-        quantiles[0] = np.log(np.maximum(quantiles[0], 1e-300))
+    ranges = _ranges(priors[: len(exponents)], first_in_log=form["leading_amplitude"])
     # A small change of ln T is a change of T divided by T, so the fit in ln T is weighted by T.
-    jacobian = form.exponents * data
-    target = data * (np.log(data) - form.offset)
+    jacobian = exponents * data
+    target = data * (np.log(data) - offset)
     coefficients = np.linalg.lstsq(frame.whiten(jacobian).T, frame.whiten(target), rcond=None)[0]
-    best = np.exp(form.offset + coefficients @ form.exponents)
-    spec = _within_bounds(jacobian, target, data - best, quantiles, frame)
+    best = np.exp(offset + coefficients @ exponents)
+    spec = _within_bounds(jacobian, target, data - best, ranges, frame)
     spec["gain"] = spec["gain"] * data
-    spec["base"] = spec["base"] - spec["gain"] @ form.offset
-    spec["form"] = (form.offset, form.exponents, form.additions, form.leading_amplitude)
-    return spec, best, np.vstack([form.exponents * best, form.additions])
+    spec["base"] = spec["base"] - spec["gain"] @ offset
+    packed = (offset, exponents, form["additions"], form["leading_amplitude"])
+    return Anchor(
+        {**spec, "form": packed, "priors": [prior._spec() for prior in priors], "data": data},
+        _tangent(frame, best, np.vstack([exponents * best, form["additions"]])),
+    )
 
 
-def _custom(
-    function: BoundFunction, quantiles: Floats, frame: Frame
-) -> tuple[Json, Floats, Floats]:
+def anchor_custom(function: Callback, priors: list[Prior], frame: Frame) -> Anchor:
     from scipy.optimize import least_squares
 
-    priors = list(function.priors.values())
-    bounds, widths = quantiles[:, [0, 4]].T, (quantiles[:, 3] - quantiles[:, 1]) / 2
+    ranges = _ranges(priors)
+    bounds = (ranges.low, ranges.high)
 
     def residuals(parameters: Floats) -> Floats:
         return frame.whiten(np.clip(function(parameters), -1e30, 1e30) - frame.data)
@@ -81,8 +83,8 @@ def _custom(
     random = np.random.default_rng(0)
     draws = np.column_stack([p._quantiles(random.uniform(0.05, 0.95, _STARTS)) for p in priors])
     fits = [
-        least_squares(residuals, start, bounds=bounds, x_scale=widths, max_nfev=200)
-        for start in [quantiles[:, 2], *draws]
+        least_squares(residuals, start, bounds=bounds, x_scale=ranges.width, max_nfev=200)
+        for start in [ranges.median, *draws]
     ]
     fit = min(fits, key=lambda fit: fit.cost)
     best = function(fit.x)
@@ -97,27 +99,38 @@ def _custom(
             jacobian / whitener if whitener.ndim == 1 else np.linalg.solve(whitener, fit.jac).T
         )
     shift = fit.x @ jacobian - best
-    spec = _within_bounds(jacobian, frame.data + shift, frame.data - best, quantiles, frame)
+    spec = _within_bounds(jacobian, frame.data + shift, frame.data - best, ranges, frame)
     spec["base"] = spec["base"] + spec["gain"] @ shift
-    return spec | {"form": function}, best, jacobian
+    return Anchor(
+        {**spec, "form": function, "priors": [p._spec() for p in priors], "data": frame.data},
+        _tangent(frame, best, jacobian),
+    )
+
+
+def _tangent(frame: Frame, best: Floats, jacobian: Floats) -> Frame:
+    """The linear foreground that spans the Jacobian, on the data less the best fit."""
+    lengths = np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
+    _, singular, shapes = np.linalg.svd(jacobian / lengths, full_matrices=False)
+    # A Jacobian from finite differences is good to about 1e-8; weaker directions are its rounding.
+    return replace(frame, design=shapes[singular > 1e-8], data=frame.data - best)
 
 
 def _within_bounds(
-    jacobian: Floats, target: Floats, residual: Floats, quantiles: Floats, frame: Frame
-) -> Json:
+    jacobian: Floats, target: Floats, residual: Floats, ranges: _Ranges, frame: Frame
+) -> AnchorSpec:
     """The fit of parameters·jacobian to `target`, each held at any bound that it would pass."""
     whitened = frame.whiten(residual)
     # Second differences see the noise and hardly any of a smooth signal.
     sigma = max(np.std(np.diff(whitened, 2)) / np.sqrt(6), 0.1 * np.std(whitened), 1e-12)
     sigma = frame.sigma if frame.sigma_is_fixed else sigma
-    low, centres, high = quantiles[:, 0], quantiles[:, 2].copy(), quantiles[:, 4]
-    widths, held = (quantiles[:, 3] - quantiles[:, 1]) / 2, np.zeros(len(quantiles), bool)
+    centres, widths = ranges.median.copy(), ranges.width.copy()
+    held = np.zeros(len(centres), bool)
     while True:
         spec = _linearised(jacobian, sigma, centres, widths, frame)
         estimate, sd = spec["base"] + spec["gain"] @ target, np.linalg.norm(spec["spread"], axis=1)
-        inside = np.clip(estimate, low, high)
+        inside = np.clip(estimate, ranges.low, ranges.high)
         excess = np.where(held, 0, np.abs(estimate - inside) / sd)
-        if excess.max() < 3:
+        if excess.max() < _PAST_BOUND:
             return spec
         worst = excess.argmax()
         # The misfit raises a free noise level, up to where its prior resists. The posterior then
@@ -133,7 +146,7 @@ def _within_bounds(
 
 def _linearised(
     jacobian: Floats, sigma: float, centres: Floats, widths: Floats, frame: Frame
-) -> Json:
+) -> AnchorSpec:
     """The Gaussian posterior under Gaussian priors, as a map from the data."""
     stacked = np.vstack([frame.whiten(jacobian).T / sigma, np.diag(1 / widths)])
     # Reversing the columns makes the square root lower triangular, as the core expects.

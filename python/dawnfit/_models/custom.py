@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import validate
 from .._base.errors import InputError
-from .._base.types import Floats, Json
+from .._base.types import Floats
 from ..priors import Prior, _as_prior
 
 CurveFunction: TypeAlias = Callable[..., ArrayLike]
@@ -49,25 +49,27 @@ class BoundFunction:
         curve = validate.as_floats(self.function(self.frequency.copy(), **named))
         if curve.shape != self.frequency.shape:
             raise InputError(
-                f"{self._name()} must return one temperature a channel, shape "
+                f"{self.name} must return one temperature a channel, shape "
                 f"{self.frequency.shape}, but returned shape {curve.shape}"
             )
         if np.isnan(curve).any():
             raise InputError(
-                f"{self._name()} returned NaN at {named}; narrow the priors, or return inf there "
+                f"{self.name} returned NaN at {named}; narrow the priors, or return inf there "
                 "to exclude such points"
             )
         return curve
 
-    def describe(self) -> Json:
+    def fingerprint(self) -> str:
         """Identifies the function by what it returns, so that an edited one is told apart."""
         digest = hashlib.sha256()
+        # Unround quantiles, at which an edit is unlikely to cancel by symmetry.
         for fraction in (0.5, 0.31, 0.73):
             probe = np.array([prior._quantiles(fraction)[0] for prior in self.priors.values()])
             digest.update(" ".join(f"{value:.9e}" for value in self(probe)).encode())
-        return {"function": self._name(), "outputs": digest.hexdigest()[:16]}
+        return digest.hexdigest()[:16]
 
-    def _name(self) -> str:
+    @property
+    def name(self) -> str:
         return str(getattr(self.function, "__name__", type(self.function).__name__))
 
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._data.spectrum import Spectrum
-from ..noise import Noise
 from .foreground import Foreground
-from .problem import Problem
+from .noise import Noise
+from .problem import problem_type
 from .signals import Signal
 
 
@@ -37,7 +37,7 @@ class Model:
         noise: Noise | None = None,
         convention: str = "exact",
     ) -> None:
-        self._problem = Problem(spectrum, signal, foreground, noise, convention)
+        self._problem = problem_type(signal)(spectrum, signal, foreground, noise, convention)
         if len(self._problem.knot_counts) > 1:
             raise InputError(
                 "a Model has one number of knots, as in FlexKnot(6); df.fit takes a range of them"
@@ -76,9 +76,7 @@ class Model:
 
     def signal(self, theta: ArrayLike) -> Floats:
         """The signal in K at the channels: shape (n,) for one θ, and (m, n) for many."""
-        if self._problem.is_gp:
-            raise InputError("a Gaussian process has no one curve for θ; draw them with df.fit")
-        return self._problem.parametric.signal(theta)
+        return self._problem.signal_at(theta)
 
     def __repr__(self) -> str:
         problem = self._problem

@@ -1,31 +1,35 @@
 """A spectrum with its signal, foreground and noise models, checked and handed to the core."""
 
 import os
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _core, foregrounds
 from .. import noise as noise_models
 from .._base import validate
 from .._base.core_count import allowed_cores
+from .._base.core_types import ForegroundSpec
 from .._base.errors import InputError
-from .._base.types import Json
+from .._base.types import Floats
 from .._data.frame import Frame
 from .._data.spectrum import Spectrum
 from ..priors import HalfNormal, Prior
-from .anchor import anchor
-from .foreground import Foreground, Linear, NonLinear
-from .signals import FlexKnot, GaussianProcess, Signal
-from .signals.flexknot import knot_names
-from .signals.shapes import Shape
+from .foreground import PRIOR_SCALE, Foreground, Linear, NonLinear
+from .settings import Convention, Kind, ModelSettings
+from .signals import Signal
+from .signals.flexknot import FlexKnot, knot_names
+from .signals.gp import GaussianProcess
 
 SIGMA = "sigma_noise"
+_CONVENTIONS: tuple[Convention, ...] = get_args(Convention)
 
 
-class Problem:
+class Problem(ABC):
     """Serves every number of knots that the signal allows. It pickles."""
 
     def __init__(
@@ -42,20 +46,11 @@ class Problem:
         validate.instance("a signal", signal, Signal, "df.FlexKnot(6)")
         validate.instance("a foreground", foreground, Foreground, "df.foregrounds.polynomial(5)")
         validate.instance("a noise model", noise, noise_models.Noise, "df.noise.white()")
-        self.spectrum, self.signal, self.foreground, self.noise = (
-            spectrum,
-            signal,
-            foreground,
-            noise,
-        )
-        self.convention = validate.one_of("convention", convention, ("exact", "paper"))
+        self.spectrum, self.signal = spectrum, signal
+        self.foreground, self.noise = foreground, noise
+        self.convention = self._convention(validate.one_of("convention", convention, _CONVENTIONS))
+        self._check_foreground()
         self.flexknot = next((p for p in signal._parts() if isinstance(p, FlexKnot)), None)
-        self.is_gp = isinstance(signal, GaussianProcess)
-        if self.is_gp and isinstance(foreground, NonLinear):
-            raise InputError(
-                f"a Gaussian process needs a linear foreground, to integrate out and to be "
-                f"orthogonal to, and {foreground._name} is not; use linlog or physical, or FlexKnot"
-            )
         #: The numbers of knots; (0,) for a signal without any.
         self.knot_counts = self.flexknot.knots if self.flexknot else (0,)
         self.frame = self._frame()
@@ -64,11 +59,28 @@ class Problem:
         self._require_enough_channels()
         #: What curves are projected with: for a non-linear foreground, its linearisation.
         self.display_frame = self.frame
-        self._foreground_spec: Json | None = None
+        self._foreground_spec: ForegroundSpec | None = None
         if isinstance(foreground, NonLinear):
-            anchored = anchor(foreground, spectrum, self.frame)
+            anchored = foreground._anchor(spectrum, self.frame)
             self._foreground_spec, self.display_frame = anchored.spec, anchored.tangent
         self.kernel  # noqa: B018 - built now, so that its errors come before any sampling
+
+    @cached_property
+    @abstractmethod
+    def kernel(self) -> _core.Model | _core.GaussianProcess:
+        """ln L(θ) = ln ∫ N(d; s + f, σ²·C) p(f) df, over a linear foreground f, in the core."""
+
+    @abstractmethod
+    def signal_at(self, theta: ArrayLike) -> Floats:
+        """s(νᵢ; θ) in K, for one θ or for many."""
+
+    @abstractmethod
+    def _convention(self, asked: Convention) -> Convention:
+        """The convention that the likelihood is in."""
+
+    @abstractmethod
+    def _check_foreground(self) -> None:
+        """Refuses a foreground that this likelihood cannot have."""
 
     @property
     def sigma_prior(self) -> Prior | None:
@@ -81,63 +93,27 @@ class Problem:
         """The coefficients ã and then a of a linear foreground."""
         return [f"{kind}_{j}" for kind in ("a_tilde", "a") for j in range(len(self.frame.design))]
 
-    def describe(self) -> Json:
+    def describe(self) -> ModelSettings:
         return {
             "signal": self.signal._describe(self.spectrum.frequency),
             "foreground": self.foreground._describe(self.spectrum),
             "noise": self.noise._describe(),
-            "convention": "exact" if self.frame.exact else "paper",
+            "convention": self.convention,
         }
-
-    @cached_property
-    def kernel(self) -> _core.Model | _core.GaussianProcess:
-        frequency, available = self.spectrum.frequency, _core.instruction_sets()
-        chosen = os.environ.get("DAWNFIT_SIMD") or available[0]
-        instructions = validate.one_of("DAWNFIT_SIMD on this processor,", chosen, available)
-        if isinstance(self.signal, GaussianProcess):
-            amplitude, length_scale = (prior._spec() for prior in self.priors.values())
-            return _core.GaussianProcess(
-                frequency,
-                self.frame.projection,
-                kernel=self.signal._kernel,
-                orthogonal=self.signal._orthogonal,
-                priors=(amplitude, length_scale),
-                instructions=instructions,
-                threads=allowed_cores(),
-            )
-        return _core.Model(
-            frequency,
-            self.frame.projection,
-            knots=(self.knot_counts[-1], self.flexknot._spec(frequency)) if self.flexknot else None,
-            shapes=[p._spec(frequency) for p in self.signal._parts() if isinstance(p, Shape)],
-            foreground=self._foreground_spec,
-            instructions=instructions,
-            threads=allowed_cores(),
-        )
-
-    @property
-    def parametric(self) -> _core.Model:
-        assert isinstance(self.kernel, _core.Model)
-        return self.kernel
-
-    @property
-    def process(self) -> _core.GaussianProcess:
-        assert isinstance(self.kernel, _core.GaussianProcess)
-        return self.kernel
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key != "kernel"}
 
     def _frame(self) -> Frame:
-        whitener, typical_error = self.noise._whitener(self.spectrum)
+        whitening = self.noise._whitening(self.spectrum)
         frame = Frame(
             design=np.empty((0, len(self.spectrum))),
             data=self.spectrum.temperature,
-            whitener=whitener,
-            prior_scale=1e6,
-            sigma=float(self.noise._prior_scale) if self.noise._free else typical_error,
+            whitener=whitening.matrix,
+            prior_scale=PRIOR_SCALE,
+            sigma=float(self.noise._prior_scale) if self.noise._free else whitening.typical_error,
             sigma_is_fixed=not self.noise._free,
-            exact=self.convention == "exact" or self.is_gp,
+            exact=self.convention == "exact",
         )
         if np.abs(frame.data).max() > 1e12:
             raise InputError("the spectrum exceeds 10¹² K; check its temperature column and unit")
@@ -171,3 +147,78 @@ class Problem:
                 f"with the signal {self.signal.name} need at least {needed}; widen the band, or "
                 "use fewer terms"
             )
+
+
+class ParametricProblem(Problem):
+    """The signal is a function of θ: FlexKnot, shapes, or their sum."""
+
+    @cached_property
+    def kernel(self) -> _core.Model:
+        frequency, instructions = self.spectrum.frequency, _instruction_set()
+        return _core.Model(
+            frequency,
+            self.frame.projection,
+            knots=(self.knot_counts[-1], self.flexknot._options(frequency))
+            if self.flexknot
+            else None,
+            shapes=self.signal._shape_specs(frequency),
+            foreground=self._foreground_spec,
+            instructions=instructions,
+            threads=allowed_cores(),
+        )
+
+    def signal_at(self, theta: ArrayLike) -> Floats:
+        return self.kernel.signal(theta)
+
+    def dimension(self, knots: int) -> int:
+        """How many parameters our samplers move in. They integrate σ out."""
+        return 2 * knots + len(self.priors)
+
+    def _convention(self, asked: Convention) -> Convention:
+        return asked
+
+    def _check_foreground(self) -> None:
+        """Any will do."""
+
+
+class ProcessProblem(Problem):
+    """The signal is a Gaussian process, integrated out along with the foreground."""
+
+    signal: GaussianProcess
+
+    @cached_property
+    def kernel(self) -> _core.GaussianProcess:
+        amplitude, length_scale = (prior._spec() for prior in self.priors.values())
+        return _core.GaussianProcess(
+            self.spectrum.frequency,
+            self.frame.projection,
+            kernel=self.signal._kernel,
+            orthogonal=self.signal._kind is Kind.ORTHOGONAL_GP,
+            priors=(amplitude, length_scale),
+            instructions=_instruction_set(),
+            threads=allowed_cores(),
+        )
+
+    def signal_at(self, theta: ArrayLike) -> Floats:
+        raise InputError("a Gaussian process has no one curve for θ; draw them with df.fit")
+
+    def _convention(self, asked: Convention) -> Convention:
+        return "exact"
+
+    def _check_foreground(self) -> None:
+        if isinstance(self.foreground, NonLinear):
+            raise InputError(
+                "a Gaussian process needs a linear foreground, to integrate out and to be "
+                f"orthogonal to, and {self.foreground._name} is not; use linlog or physical, or "
+                "FlexKnot"
+            )
+
+
+def problem_type(signal: Signal) -> type[ParametricProblem | ProcessProblem]:
+    return ProcessProblem if isinstance(signal, GaussianProcess) else ParametricProblem
+
+
+def _instruction_set() -> str:
+    available = _core.instruction_sets()
+    chosen = os.environ.get("DAWNFIT_SIMD") or available[0]
+    return validate.one_of("DAWNFIT_SIMD on this processor,", chosen, available)

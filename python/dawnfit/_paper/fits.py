@@ -1,12 +1,14 @@
 """The fits that the paper makes of each spectrum."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from .._inference.samplers import Sampler
-from .._models.signals import FlattenedGaussian, FlexKnot, GaussianProcess, Signal
+from .._inference.samplers.base import Sampler
+from .._models.signals.flexknot import FlexKnot
+from .._models.signals.gp import GaussianProcess
+from .._models.signals.shapes import FlattenedGaussian
 from .._results.modes import Mode, split_modes
 from .._results.result import Result
-from .._workflow.analysis import Plan
+from .._workflow.analysis import Plan, Request
 
 #: By spectrum, and then by signal; FlexKnot's go by the name of their signal prior.
 Fits: TypeAlias = dict[str, dict[str, Result]]
@@ -14,13 +16,13 @@ Fits: TypeAlias = dict[str, dict[str, Result]]
 SIGNAL_PRIORS = ("bounded", "contrast", "pointwise")
 
 
-def plans(sampler: Sampler, seed: int) -> dict[str, Plan]:
+def plans(sampler: Sampler[Any], seed: int) -> dict[str, Plan]:
     """By signal prior. The main analysis, under the contrast prior, has the other signals too."""
     others = [GaussianProcess(), GaussianProcess(orthogonal=False), FlattenedGaussian()]
     made = {}
     for prior in SIGNAL_PRIORS:
-        fits: list[tuple[Signal, Sampler | None]] = [(FlexKnot(signal_prior=prior), sampler)]
-        fits += [(signal, None) for signal in others if prior == "contrast"]
+        fits = [Request(FlexKnot(signal_prior=prior), sampler)]
+        fits += [Request(signal) for signal in others if prior == "contrast"]
         made[prior] = Plan(fits, convention="paper", seed=seed)
     return made
 

@@ -7,20 +7,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from .. import plots
+from .._models.settings import Kind
+from .._models.signals.shapes import FlattenedGaussian
 from .._results.modes import Mode
 from .._results.result import Result
 from .._workflow.storage.files import file_stem, replacing
 from .._workflow.storage.layout import FIGURES
 from ..plots._corner import chosen_parameters
-from .findings import is_gp
 
+#: With more, the panels are too small to read at the page's width.
 _MOST_CORNER_PARAMETERS = 8
 
-_Sketch = tuple[str, str, Callable[[], Figure]]
+
+class _Panel(NamedTuple):
+    #: Part of the file's name.
+    topic: str
+    caption: str
+    draw: Callable[[], Figure]
 
 
 @dataclass(frozen=True)
@@ -45,42 +53,45 @@ def pictures(
     folder: Path, result: Result, results: dict[str, Result], families: list[Mode] | None
 ) -> list[Picture]:
     made = []
-    for kind, caption, draw in _sketches(result, results, families):
-        png = save_figure(draw(), folder / FIGURES / f"{file_stem(result.name)}.{kind}.png")
+    for topic, caption, draw in _panels(result, results, families):
+        png = save_figure(draw(), folder / FIGURES / f"{file_stem(result.name)}.{topic}.png")
         made.append(Picture(caption, f"data:image/png;base64,{base64.b64encode(png).decode()}"))
     return made
 
 
-def _sketches(
+def _panels(
     result: Result, results: dict[str, Result], families: list[Mode] | None
-) -> Iterator[_Sketch]:
-    comparison = results.get("flattened-gaussian") if result.by_knots or is_gp(result) else None
+) -> Iterator[_Panel]:
+    free_form = result._kind not in (Kind.SHAPE, Kind.NONE)
+    comparison = results.get(FlattenedGaussian._name) if free_form else None
     bands = partial(plots.contours, result, truth=result._truth, overlay=comparison)
-    if result.settings["signal"]["name"] != "none":
-        yield "posterior", "The credible regions of the signal at each frequency.", bands
-    if result.by_knots:
-        yield (
+    if result._kind is not Kind.NONE:
+        yield _Panel("posterior", "The credible regions of the signal at each frequency.", bands)
+    if result._kind is Kind.FLEXKNOT:
+        yield _Panel(
             "modes",
             "Curves from the posterior, coloured by family, with each family's median and weight.",
             partial(plots.modes, result, families=families),
         )
-        yield "evidence", "The evidence for each number of knots.", partial(plots.evidence, result)
-        yield (
+        yield _Panel(
+            "evidence", "The evidence for each number of knots.", partial(plots.evidence, result)
+        )
+        yield _Panel(
             "projected",
             "The part of the signal that the foreground cannot absorb, with the data.",
             partial(bands, view="projected"),
         )
-        yield (
+        yield _Panel(
             "knots",
             "The knots. The foreground absorbs a constant, which spreads them vertically.",
             partial(plots.knots, result),
         )
-    yield (
+    yield _Panel(
         "residuals",
         "What the mean model leaves. It should look like noise.",
         partial(plots.residuals, result),
     )
-    yield (
+    yield _Panel(
         "sampling",
         "The independent runs, which should agree.",
         partial(plots.diagnostics, result),
@@ -89,7 +100,7 @@ def _sketches(
         "parameters": (None, "The parameters, with 68 and 95% regions.")
     }
     if result is next(iter(results.values())) and len(result._frame.design):
-        yield (
+        yield _Panel(
             "basis",
             "The orthonormal basis of the foreground.",
             partial(plots.foreground_basis, result),
@@ -98,6 +109,6 @@ def _sketches(
             "foreground": ("a", "The foreground's coefficients, and the noise level."),
             "foreground-orthonormal": ("a_tilde", "The same, in the orthonormal basis."),
         }
-    for kind, (group, caption) in corners.items():
+    for topic, (group, caption) in corners.items():
         if 1 < len(chosen_parameters(result, group)) <= _MOST_CORNER_PARAMETERS:
-            yield kind, caption, partial(plots.corner, result, group)
+            yield _Panel(topic, caption, partial(plots.corner, result, group))

@@ -4,11 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._models.settings import Kind
 from .._results.compare import null_evidence, standings
+from .._results.diagnostics import ChainDiagnostics, StopReason, TemperingDiagnostics
 from .._results.labels import unit
 from .._results.modes import Mode
 from .._results.result import Result
-from .._results.theory import projected_band
+from .._results.theory import central_band
+
+_STOPS: dict[StopReason, str] = {
+    "precision": "stopped on reaching the requested precision",
+    "time limit": "stopped at the time limit",
+    "sweeps": "stopped after the requested sweeps",
+}
 
 
 def to_precision(value: float, error: float) -> str:
@@ -29,11 +37,7 @@ def evidence_text(value: float, error: float) -> str:
 
 def parameter_text(result: Result, name: str) -> str:
     entry = result.parameters[name]
-    return f"{with_error(entry['mean'], entry['sd'])} {unit(name, result.settings)}".strip()
-
-
-def is_gp(result: Result) -> bool:
-    return "kernel" in result.settings["signal"]
+    return f"{with_error(entry['mean'], entry['sd'])} {unit(name, result)}".strip()
 
 
 def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> list[str]:
@@ -50,10 +54,11 @@ def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> lis
 
 def _detection(best: Result) -> str:
     null = null_evidence(best)
-    if null is None or best.settings["signal"]["name"] == "none":
+    if null is None or best._kind is Kind.NONE:
         return ""
     factor = best.logZ - null
     figure = f"(ln B = {factor:.1f} for {best.name} against no signal)"
+    # Strong and moderate evidence, on the scale of Kass and Raftery (1995).
     if factor > 3:
         return (
             f"The spectrum holds structure that the foreground and noise do not explain {figure}. "
@@ -66,7 +71,8 @@ def _detection(best: Result) -> str:
 
 def _about(result: Result, families: list[Mode] | None) -> str:
     noise = f"The noise level is {parameter_text(result, 'sigma_noise')}."
-    if by_knots := result.by_knots:
+    if result._kind is Kind.FLEXKNOT:
+        by_knots = result.by_knots
         best = max(by_knots, key=lambda knots: by_knots[knots].probability)
         knots = (
             f"prefers {best} knots ({by_knots[best].probability:.0%})"
@@ -78,14 +84,9 @@ def _about(result: Result, families: list[Mode] | None) -> str:
             weights = ", ".join(f"{mode.weight:.0%}" for mode in families)
             shapes = f"{len(families)} families of shapes ({weights})"
         return f"{result.name} {knots}, and its curves fall into {shapes}. {noise}"
-    names = [name for name in result.parameters if name in _signal_parameters(result)]
+    names = [name for name in result.parameters if name in result._outline.signal_parameters]
     found = ", ".join(f"{name.replace('_', ' ')} {parameter_text(result, name)}" for name in names)
     return f"{result.name} finds {found}. {noise}" if found else f"With {result.name}: {noise}"
-
-
-def _signal_parameters(result: Result) -> set[str]:
-    signal = result.settings["signal"]
-    return {name for term in signal.get("terms", [signal]) for name in term.get("priors", ())}
 
 
 @dataclass(frozen=True)
@@ -112,29 +113,26 @@ class Agreement:
 
 def agreement(flexknot: Result, gp: Result) -> Agreement:
     ours, theirs = (result.signals(view="projected") for result in (flexknot, gp))
-    mean, (low, high) = ours.mean(axis=0), projected_band(gp)
+    mean, (low, high) = ours.mean(axis=0), central_band(theirs)
     gaps = np.abs(mean - theirs.mean(axis=0)) / np.hypot(ours.std(axis=0), theirs.std(axis=0))
     return Agreement(float(np.mean((mean >= low) & (mean <= high))), float(gaps.max()))
 
 
 def sampling_text(result: Result) -> str:
     """How the sampling went, by the sampler's own figures."""
-    figures = result.diagnostics
-    if "r_hat" in figures:
+    figures = result._diagnostics
+    if isinstance(figures, ChainDiagnostics):
         return (
-            f"R-hat at most {max(figures['r_hat'].values()):.3f}, at least "
-            f"{min(figures['effective_sample_size'].values()):.0f} effective draws, "
-            f"{figures['divergences']} divergences"
+            f"R-hat at most {max(figures.r_hat.values()):.3f}, at least "
+            f"{min(figures.effective_sample_size.values()):.0f} effective draws, "
+            f"{figures.divergences} divergences"
         )
-    runs = figures["logZ_by_run"]
+    runs = figures.logZ_by_run
     scatter = (
         f"{len(runs)} independent runs span {np.ptp(runs):.2f} in ln Z"
         if len(runs) > 1
         else "one run"
     )
-    reasons = {
-        "precision": "stopped on reaching the requested precision",
-        "time limit": "stopped at the time limit",
-        "sweeps": "stopped after the requested sweeps",
-    }
-    return f"{reasons[figures['stopped_by']]}; {scatter}" if "stopped_by" in figures else scatter
+    if isinstance(figures, TemperingDiagnostics):
+        return f"{_STOPS[figures.stopped_by]}; {scatter}"
+    return scatter

@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 
 from .._base.types import StrPath
+from .._inference.samplers.base import SAMPLERS
+from .._models.settings import Kind
 from .._results.compare import null_evidence, standings
 from .._results.labels import unit
 from .._results.modes import find_modes
@@ -27,9 +29,10 @@ def render(results: dict[str, Result], folder: Path) -> Path:
 
     from .figures import pictures
 
-    families = {name: find_modes(result) for name, result in results.items() if result.by_knots}
-    flexknot = next((result for result in results.values() if result.by_knots), None)
-    gp = next((result for result in results.values() if findings.is_gp(result)), None)
+    flexknots = _of_kind(results, Kind.FLEXKNOT)
+    families = {name: find_modes(result) for name, result in flexknots.items()}
+    flexknot = next(iter(flexknots.values()), None)
+    gp = next(iter(_of_kind(results, Kind.ORTHOGONAL_GP, Kind.PLAIN_GP).values()), None)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dawnfit._report", "."),
         autoescape=True,
@@ -44,11 +47,11 @@ def render(results: dict[str, Result], folder: Path) -> Path:
         sentences=findings.findings(results, families),
         agreement=findings.agreement(flexknot, gp) if flexknot and gp else None,
         standings=ranked,
-        null=null_evidence(ranked[0].result),
+        null=None if _of_kind(results, Kind.NONE) else null_evidence(ranked[0].result),
         pictures={
             name: pictures(folder, r, results, families.get(name)) for name, r in results.items()
         },
-        samplers={result.settings["sampler"]["name"] for result in results.values()},
+        citations=_sampler_citations(results),
         versions=layout.read_summary(folder).get("versions", {}),
         text=findings,
         unit=unit,
@@ -56,3 +59,13 @@ def render(results: dict[str, Result], folder: Path) -> Path:
     )
     write_text(folder / layout.REPORT, page)
     return folder / layout.REPORT
+
+
+def _of_kind(results: dict[str, Result], *kinds: Kind) -> dict[str, Result]:
+    return {name: result for name, result in results.items() if result._kind in kinds}
+
+
+def _sampler_citations(results: dict[str, Result]) -> list[str]:
+    used = {result._settings["sampler"]["name"] for result in results.values()}
+    samplers = [choice.make for name, choice in SAMPLERS.items() if name in used]
+    return list(dict.fromkeys(line for sampler in samplers for line in sampler._citations))

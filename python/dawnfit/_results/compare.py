@@ -33,14 +33,14 @@ class Standing:
 
 def null_evidence(result: Result) -> float | None:
     """ln Z of no signal, which has a closed form if the foreground is linear."""
-    if "priors" in result.settings["foreground"]:
+    if not result._outline.linear_foreground:
         return None
     return float(result._frame.log_marginal(np.zeros((1, len(result.frequency))))[0])
 
 
 def standings(results: dict[str, Result]) -> list[Standing]:
     """Ranks fits of one spectrum. Under the paper's convention, a GP's evidence is set aside."""
-    paper = {k: r for k, r in results.items() if r.settings["convention"] == "paper"}
+    paper = {k: r for k, r in results.items() if r._settings["convention"] == "paper"}
     ranked = sorted((paper or results).items(), key=lambda item: -item[1].logZ)
     best = ranked[0][1]
     rows = [
@@ -72,14 +72,14 @@ def compare(folders: dict[str, dict[str, Result]]) -> list[Standing]:
                 f"{first} and {label} were fitted to different data, so their evidences do not "
                 "compare; fit the same spectrum, with the same band and masks"
             )
-        ours, theirs = reference.settings, result.settings
+        ours, theirs = reference._settings, result._settings
         if ours["convention"] != theirs["convention"]:
             raise InputError(
                 f"{first} is in the {ours['convention']} convention and {label} in the "
                 f"{theirs['convention']} one; fit both with --convention exact"
             )
-        if ours["convention"] == "paper" and any(
-            ours[k] != theirs[k] for k in ("foreground", "noise")
+        if ours["convention"] == "paper" and (
+            ours["foreground"] != theirs["foreground"] or ours["noise"] != theirs["noise"]
         ):
             raise InputError(
                 f"{first} and {label} differ in foreground or noise, and the paper convention "
@@ -92,4 +92,4 @@ def compare(folders: dict[str, dict[str, Result]]) -> list[Standing]:
 
 def _representative(fits: dict[str, Result]) -> Result:
     """A fit that shows the folder's convention, which a Gaussian process ignores."""
-    return max(fits.values(), key=lambda result: result.settings["convention"] == "paper")
+    return max(fits.values(), key=lambda result: result._settings["convention"] == "paper")

@@ -2,19 +2,28 @@
 
 import re
 
-_SYMBOLS = {
-    "sigma_noise": r"\sigma_\mathrm{noise}",
-    "length_scale": r"\ell",
-    "centre": r"\nu_0",
-    "tau": r"\tau",
-    "knots": "N",
+from .._models.signals import PARAMETERS
+from .._models.signals.base import Parameter
+from .result import Result
+
+#: Those that no signal declares.
+_COMMON = (
+    Parameter("sigma_noise", "K", r"\sigma_\mathrm{noise}"),
+    Parameter("knots", symbol="N"),
+    Parameter("rms", "K"),
+)
+#: Those that come numbered: the knots' coordinates, and the foreground's coefficients.
+_NUMBERED = {
+    parameter.name: parameter
+    for parameter in (
+        Parameter("nu", "MHz", r"\nu"),
+        Parameter("T", "K", "T"),
+        Parameter("a", "K", "a"),
+        Parameter("a_tilde", "K", r"\tilde{a}"),
+        Parameter("b", symbol="b"),
+    )
 }
-_INDEXED = {"nu": r"\nu", "T": "T", "a": "a", "a_tilde": r"\tilde{a}", "b": "b"}
-_UNITS = {
-    **dict.fromkeys(["sigma_noise", "amplitude", "depth", "rms", "T", "a", "a_tilde"], "K"),
-    **dict.fromkeys(["length_scale", "centre", "width", "period", "nu"], "MHz"),
-    "phase": "rad",
-}
+_SINGLE = PARAMETERS | {parameter.name: parameter for parameter in _COMMON}
 
 
 def _family(name: str) -> tuple[str, str]:
@@ -25,17 +34,17 @@ def _family(name: str) -> tuple[str, str]:
 def symbol(name: str) -> str | None:
     """LaTeX without dollar signs, or None for a name that is best shown as it is."""
     family, index = _family(name)
-    return f"{_INDEXED[family]}_{{{index}}}" if index and family in _INDEXED else _SYMBOLS.get(name)
+    if index and family in _NUMBERED:
+        return f"{_NUMBERED[family].symbol}_{{{index}}}"
+    return _SINGLE[name].symbol if name in _SINGLE else None
 
 
-def unit(name: str, settings: dict[str, object]) -> str:
+def unit(name: str, result: Result) -> str:
     """The unit of a parameter; none for those of a user's function, whose units we do not know."""
-    return "" if name in _custom_names(settings) else _UNITS.get(_family(name)[0], "")
+    parameter = (_SINGLE | _NUMBERED).get(_family(name)[0])
+    return "" if parameter is None or name in result._outline.custom_parameters else parameter.unit
 
 
-def _custom_names(node: object) -> set[str]:
-    if isinstance(node, dict):
-        if "function" in node:
-            return set(node["priors"])
-        node = list(node.values())
-    return set().union(*map(_custom_names, node)) if isinstance(node, list) else set()
+def is_linear_coefficient(name: str) -> bool:
+    """Whether this is one of a linear foreground's a or ã, which short listings leave out."""
+    return name.startswith("a_")

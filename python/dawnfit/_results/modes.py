@@ -11,8 +11,14 @@ from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .result import Result
 
-_MOST_POINTS, _COMPONENTS, _NEIGHBOURS = 3000, 4, 20
-#: The smoothing length, in standard deviations of each principal component.
+#: The density costs the square of this, and a family of the smallest share still has 30 points.
+_MOST_POINTS = 3000
+#: That many points cannot give a kernel density in more dimensions.
+_COMPONENTS = 4
+#: Enough to join a family up, and fewer than the smallest family has.
+_NEIGHBOURS = 20
+#: The smoothing length, in standard deviations of each principal component. Scott's rule gives
+#: 0.37 for that many points and dimensions.
 _BANDWIDTH = 0.4
 #: Two peaks are one family unless the density between them falls below this part of the lower.
 _SADDLE = 0.5

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +14,11 @@ from .._base.errors import InputError
 from .._base.types import Floats, Ints, Json
 from .._data.frame import Frame
 from .._data.spectrum import Spectrum
-from .._inference.samplers.evidence import KnotEvidence
+from .._models.settings import Kind
+from .diagnostics import Diagnostics, diagnostics_of
+from .evidence import KnotEvidence
+from .outline import Outline, outline_of
+from .summary import FitSummary, Settings
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -28,7 +33,7 @@ class Result:
     _name: str
     _spectrum: Spectrum
     #: This fit's entry in summary.json.
-    _summary: Json
+    _summary: FitSummary
     _samples: dict[str, Floats]
     #: The independent run that each draw came from.
     _run: Ints
@@ -78,14 +83,17 @@ class Result:
     def by_knots(self) -> dict[int, KnotEvidence]:
         """The evidence for each number of knots; empty for other signals."""
         return {
-            int(knots): KnotEvidence(**(entry | {"runs": tuple(entry["runs"])}))
+            int(knots): msgspec.convert(entry, KnotEvidence)
             for knots, entry in self._summary.get("by_knots", {}).items()
         }
 
     @property
     def parameters(self) -> dict[str, dict[str, float]]:
         """For each parameter but the knots: mean, sd, median, and the 95% interval low to high."""
-        return {name: dict(entry) for name, entry in self._summary["parameters"].items()}
+        return {
+            name: cast(dict[str, float], entry.copy())
+            for name, entry in self._summary["parameters"].items()
+        }
 
     @property
     def samples(self) -> "Mapping[str, Floats]":
@@ -107,6 +115,22 @@ class Result:
     def settings(self) -> Json:
         """The signal, foreground, noise, convention, sampler and seed."""
         return dict(self._summary["settings"])
+
+    @property
+    def _kind(self) -> Kind:
+        return self._outline.kind
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return outline_of(self._settings)
+
+    @property
+    def _settings(self) -> Settings:
+        return self._summary["settings"]
+
+    @property
+    def _diagnostics(self) -> Diagnostics:
+        return diagnostics_of(self._summary["diagnostics"])
 
     @cached_property
     def projected_data(self) -> Floats:

@@ -13,6 +13,7 @@ from .._base.units import to_kelvin, to_mhz
 from .compare import null_evidence
 from .result import Result
 
+#: Keeps each temporary array to 8 MB, however many curves there are.
 _VALUES_AT_ONCE = 1 << 20
 
 
@@ -87,7 +88,7 @@ def project(
         projected[rows] = frame.projection.project(signals)
         log_likelihood[rows] = frame.log_marginal(signals)
 
-    low, high = projected_band(onto)
+    low, high = central_band(onto.signals(view="projected"))
     brightness = np.sqrt(np.einsum("ij,ij->i", projected, projected) / len(channels))
     outside = (projected < low) | (projected > high)
     return Ranking(labels, projected, log_likelihood, log_likelihood - null, brightness, outside)
@@ -108,9 +109,9 @@ def on_channels(grid: Floats, curves: Floats, names: list[str], channels: Floats
     return np.asarray(CubicSpline(grid[nodes], values, axis=1)(channels))
 
 
-def projected_band(result: Result) -> Floats:
-    """The central 95% of the projected posterior at each channel, shape (2, n)."""
-    return np.percentile(result.signals(view="projected"), [2.5, 97.5], axis=0)
+def central_band(curves: Floats) -> Floats:
+    """The central 95% of the curves at each channel, shape (2, n)."""
+    return np.percentile(curves, [2.5, 97.5], axis=0)
 
 
 def stretches(frequency: Floats, flagged: NDArray[np.bool_]) -> list[tuple[float, float]]:

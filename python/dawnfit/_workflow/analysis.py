@@ -6,28 +6,31 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._base import validate
 from .._base.core_count import allowed_cores
 from .._base.errors import InputError
-from .._base.types import Floats, Json
+from .._base.types import Floats
 from .._core import StopFlag
 from .._data.spectrum import Spectrum
-from .._inference.samplers import NUTS, Nested, Sampler, Tempering
+from .._inference.defaults import default_sampler
+from .._inference.samplers.base import Sampler
 from .._inference.summarise import as_saved, summarise
 from .._inference.tasks import MemoryStore, Runner
 from .._models.custom import digest
 from .._models.foreground import Foreground
-from .._models.problem import Problem
-from .._models.signals import GaussianProcess, Signal
+from .._models.noise import Noise
+from .._models.problem import Problem, problem_type
+from .._models.signals import Signal
 from .._results.result import Result
-from ..noise import Noise
+from .._results.summary import Settings
 from .storage.claim import purpose_of
 from .storage.files import distinct
 from .storage.folder import ResultFolder, open_folder
+from .storage.schema import Purpose
 
 
 class Watcher(Protocol):
@@ -44,17 +47,17 @@ class Silent:
         pass
 
 
-def default_sampler(signal: Signal) -> type[Sampler]:
-    if isinstance(signal, GaussianProcess):
-        return NUTS
-    return Tempering if signal._parts()[0]._has_knots else Nested
+class Request(NamedTuple):
+    signal: Signal
+    #: None for the signal's default.
+    sampler: Sampler[Any] | None = None
 
 
 @dataclass(frozen=True)
 class Plan:
     """What to fit, to whichever spectrum."""
 
-    fits: Sequence[tuple[Signal, Sampler | None]]
+    fits: Sequence[Request]
     foreground: Foreground | None = None
     noise: Noise | None = None
     convention: str = "exact"
@@ -87,6 +90,12 @@ def workers(executor: Any = None) -> Iterator[Workers]:
             pool.executor.shutdown(wait=False, cancel_futures=True)
 
 
+class _Fit(NamedTuple):
+    problem: Problem
+    sampler: Sampler[Any]
+    settings: Settings
+
+
 class Analysis:
     """Making one finds every fault in the input that can be found before sampling."""
 
@@ -97,26 +106,38 @@ class Analysis:
             raise InputError("there is no signal to fit; give at least one")
         fits = []
         for signal, chosen in plan.fits:
-            problem = Problem(spectrum, signal, plan.foreground, plan.noise, plan.convention)
+            problem = problem_type(signal)(
+                spectrum, signal, plan.foreground, plan.noise, plan.convention
+            )
             sampler = default_sampler(signal)() if chosen is None else chosen
             validate.instance("a sampler", sampler, Sampler, "df.Nested()")
             sampler._check(problem)
             _require_fittable(problem)
-            settings = problem.describe() | {"sampler": sampler._describe(), "seed": self._seed}
-            fits.append((problem, sampler, as_saved(settings)))
-        names = distinct([problem.signal.name for problem, _, _ in fits])
+            settings: Settings = {
+                **problem.describe(),
+                "sampler": sampler._describe(),
+                "seed": self._seed,
+            }
+            fits.append(_Fit(problem, sampler, as_saved(settings)))
+        names = distinct([fit.problem.signal.name for fit in fits])
         self._fits = dict(zip(names, fits, strict=True))
 
     @property
-    def purpose(self) -> Json:
+    def purpose(self) -> Purpose:
         """Everything that the results depend on. A folder serves one purpose."""
         spectrum = self.spectrum
         data = digest(spectrum.frequency, spectrum.temperature, spectrum.weight, spectrum.error)
-        parts = ("signal", "foreground", "noise", "convention", "sampler", "seed")
-        by_part = {
-            part: [settings[part] for _, _, settings in self._fits.values()] for part in parts
+        settings = [fit.settings for fit in self._fits.values()]
+        return {
+            "data": data,
+            "signals": list(self._fits),
+            "signal": [each["signal"] for each in settings],
+            "foreground": [each["foreground"] for each in settings],
+            "noise": [each["noise"] for each in settings],
+            "convention": [each["convention"] for each in settings],
+            "sampler": [each["sampler"] for each in settings],
+            "seed": [each["seed"] for each in settings],
         }
-        return {"data": data, "signals": list(self._fits), **by_part}
 
     @contextlib.contextmanager
     def folder(self, out: Path | None, *, overwrite: bool) -> Iterator[ResultFolder | None]:
@@ -165,6 +186,7 @@ def _require_fittable(problem: Problem) -> None:
             f"this foreground need {needed}; allow fewer knots (--knots), or widen the band"
         )
     left_over = np.abs(problem.display_frame.projection.projected_data()).max()
+    # What is left is then no more than the rounding of the data.
     if not frame.sigma_is_fixed and left_over <= 1e-13 * np.abs(frame.data).max():
         raise InputError(
             "the foreground fits the spectrum exactly, so the noise level cannot be found; add "

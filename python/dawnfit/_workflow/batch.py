@@ -2,14 +2,14 @@
 
 import csv
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 
 from .._base.errors import FolderError, InputError
-from .._base.types import Json
 from .._data.spectrum import Spectrum
+from .._results.labels import is_linear_coefficient
 from .._results.result import Result
 from .analysis import Analysis, Plan, Workers
 from .storage.claim import OccupiedError, claimed, files_of, purpose_of
@@ -18,10 +18,21 @@ from .storage.layout import TABLE
 
 
 @dataclass(frozen=True)
+class Headline:
+    """What a batch announces of a fit. It keeps no result, since together they are large."""
+
+    signal: str
+    logZ: float
+    logZ_error: float
+    converged: bool
+
+
+@dataclass(frozen=True)
 class Outcome:
     label: str
     #: One row of the table for each fit, or one for the failure.
-    rows: list[Json]
+    rows: list[dict[str, object]]
+    fits: Sequence[Headline] = ()
     error: str | None = None
 
 
@@ -30,7 +41,7 @@ class Batch:
     spectra: Sequence[tuple[str, Spectrum | InputError]]
     plan: Plan
     #: The options that the results depend on. Each spectrum's own folder guards its data.
-    purpose: Json
+    purpose: dict[str, str]
     overwrite: bool
     #: Called with each spectrum's results and folder while that is still locked.
     afterwards: Callable[[dict[str, Result], Path], object] | None = None
@@ -88,12 +99,16 @@ class Batch:
             # A full or unwritable disk would fail every spectrum alike.
             if isinstance(error, FolderError) and isinstance(error.__cause__, OSError):
                 raise
-            return Outcome(label, [{"spectrum": label, "error": str(error)}], str(error))
-        return Outcome(label, [_row(label, path, result) for result in results.values()])
+            return Outcome(label, [{"spectrum": label, "error": str(error)}], error=str(error))
+        return Outcome(
+            label,
+            [_row(label, path, result) for result in results.values()],
+            [Headline(r.name, r.logZ, r.logZ_error, r.converged) for r in results.values()],
+        )
 
 
-def _row(label: str, path: Path, result: Result) -> Json:
-    row = {
+def _row(label: str, path: Path, result: Result) -> dict[str, object]:
+    row: dict[str, object] = {
         "spectrum": label,
         "folder": path.name,
         "signal": result.name,
@@ -104,12 +119,12 @@ def _row(label: str, path: Path, result: Result) -> Json:
         "warnings": " ".join(result.warnings),
     }
     for name, statistics in result.parameters.items():
-        if not name.startswith("a_"):
+        if not is_linear_coefficient(name):
             row |= {name: statistics["mean"], f"{name}_sd": statistics["sd"]}
     return row
 
 
-def as_csv(rows: Sequence[Json]) -> str:
+def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     """The rows under all their columns, with messages last."""
     columns = sorted(
         dict.fromkeys(key for row in rows for key in row), key=("warnings", "error").__contains__

@@ -4,17 +4,19 @@ import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
+from typing import Any
 
 from .._base import validate
 from .._base.errors import FitWarning
 from .._base.types import StrPath
 from .._data.spectrum import Spectrum
-from .._inference.samplers import Sampler
+from .._inference.samplers.base import Sampler
 from .._models.foreground import Foreground
-from .._models.signals import FlexKnot, Signal
+from .._models.noise import Noise
+from .._models.signals import Signal
+from .._models.signals.flexknot import FlexKnot
 from .._results.result import Result
-from ..noise import Noise
-from .analysis import Analysis, Plan, workers
+from .analysis import Analysis, Plan, Request, workers
 
 
 def fit(
@@ -24,7 +26,7 @@ def fit(
     foreground: Foreground | None = None,
     noise: Noise | None = None,
     convention: str = "exact",
-    sampler: Sampler | None = None,
+    sampler: Sampler[Any] | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     out: StrPath | None = None,
@@ -46,16 +48,15 @@ def fit(
         out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
         overwrite: Whether to replace another analysis in `out`.
     """
-    plan = Plan(
-        [(FlexKnot() if signal is None else signal, sampler)], foreground, noise, convention, seed
-    )
+    request = Request(FlexKnot() if signal is None else signal, sampler)
+    plan = Plan([request], foreground, noise, convention, seed)
     (result,) = _run(spectrum, plan, executor, out, overwrite).values()
     return result
 
 
 def fit_all(
     spectrum: Spectrum,
-    signals: Iterable[Signal | tuple[Signal, Sampler]],
+    signals: Iterable[Signal | tuple[Signal, Sampler[Any]]],
     *,
     foreground: Foreground | None = None,
     noise: Noise | None = None,
@@ -70,8 +71,11 @@ def fit_all(
     Returns the results by name, as `load` does.
     """
     validate.instance("a list of signals", signals, Iterable, "[df.FlexKnot(), df.NoSignal()]")
+    # Anything else is taken for a signal, and refused as one.
+    items: Iterable[Any] = signals
     fits = [
-        item if isinstance(item, tuple) and len(item) == 2 else (item, None) for item in signals
+        Request(*item) if isinstance(item, tuple) and len(item) == 2 else Request(item)
+        for item in items
     ]
     return _run(spectrum, Plan(fits, foreground, noise, convention, seed), executor, out, overwrite)
 

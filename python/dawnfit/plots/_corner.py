@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._results.result import Result
 from ._style import BLUE, VERMILION, new_figure, parameter_label
 
+#: A kernel density's cost grows with the draws, and these leave 100 outside the 95% region.
 _MOST_DRAWS = 2000
 
 

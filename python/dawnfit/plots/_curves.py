@@ -13,13 +13,17 @@ from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._results.modes import Mode, find_modes
+from .._results.outline import Kind
 from .._results.result import Result
 from .._results.theory import Ranking
 from ._masses import masses
 from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas, literal
 
 _BANDS = {"68%": "#3A8FC4", "95%": "#9AC8E6", "99.7%": "#DCEBF6"}
-_MOST_CHANNELS, _MOST_CURVES = 400, 4000
+#: About two pixels a channel at a figure's default size.
+_MOST_CHANNELS = 400
+#: Leaves a dozen curves outside the 99.7% band, which is enough to place it.
+_MOST_CURVES = 4000
 
 
 def contours(
@@ -134,11 +138,10 @@ def theory(result: Result, ranking: Ranking, *, count: int = 5, ax: Axes | None 
 
 def natural_view(result: Result) -> str:
     """The view that leaves out what this method cannot measure."""
-    signal = result.settings["signal"]
-    first = signal.get("terms", [signal])[0]
-    if "kernel" in first and first["name"] == "gp":
+    if result._kind is Kind.ORTHOGONAL_GP:
         return "projected"
-    level_is_free = "knots" in first and first["pin"] is None and len(result._frame.design) > 0
+    unpinned = result._kind is Kind.FLEXKNOT and not result._outline.pinned
+    level_is_free = unpinned and len(result._frame.design) > 0
     return "centred" if level_is_free else "raw"
 
 

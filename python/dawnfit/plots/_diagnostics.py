@@ -7,6 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base.errors import InputError
 from .._base.types import Floats
+from .._results.diagnostics import ChainDiagnostics
+from .._results.outline import Kind
 from .._results.result import Result
 from ._style import BLUE, FREQUENCY, PALETTE, VERMILION, add_legend, canvas, parameter_label
 
@@ -126,8 +128,10 @@ def diagnostics(result: Result, *, ax: Axes | None = None) -> Figure:
     Otherwise, the evidence of each run.
     """
     figure, ax = canvas(result, ax)
-    if r_hat := result.diagnostics.get("r_hat"):
-        name = max(r_hat, key=r_hat.get)
+    figures = result._diagnostics
+    if isinstance(figures, ChainDiagnostics):
+        r_hat = figures.r_hat
+        name = max(r_hat, key=r_hat.__getitem__)
         ranks = (np.argsort(np.argsort(result.samples[name])) + 0.5) / len(result._run)
         for chain in np.unique(result._run):
             heights, edges = np.histogram(ranks[result._run == chain], 10, (0, 1), density=True)
@@ -141,7 +145,7 @@ def diagnostics(result: Result, *, ax: Axes | None = None) -> Figure:
         )
         ax.set(xlabel=xlabel, ylabel="Relative frequency", ylim=(0, max(2, ax.get_ylim()[1])))
     else:
-        runs = result.diagnostics["logZ_by_run"]
+        runs = figures.logZ_by_run
         band = result.logZ - result.logZ_error, result.logZ + result.logZ_error
         ax.axhspan(*band, color=BLUE, alpha=0.2, lw=0, label="combined, with its error")
         ax.plot(np.arange(len(runs)) + 1, runs, "o", color="black", ms=4, label="single runs")
@@ -164,6 +168,6 @@ def _emptiest_place(points: Floats) -> tuple[float, float, float, float]:
 
 
 def _require_knots(result: Result) -> Result:
-    if not result.by_knots:
+    if result._kind is not Kind.FLEXKNOT:
         raise InputError(f"this figure needs a FlexKnot fit, and {result.name!r} has no knots")
     return result

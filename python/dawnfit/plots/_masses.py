@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.types import Floats
 
+#: Temperatures at each channel: about one a pixel, and a power of two for the FFT.
 _GRID = 512
 
 

@@ -41,7 +41,7 @@ def literal(text: str) -> str:
 
 def parameter_label(result: Result, name: str) -> str:
     text = f"${symbol(name)}$" if symbol(name) else literal(name)
-    return f"{text} [{units}]" if (units := unit(name, result.settings)) else text
+    return f"{text} [{units}]" if (units := unit(name, result)) else text
 
 
 def add_legend(ax: Axes, columns: int = 3) -> None:

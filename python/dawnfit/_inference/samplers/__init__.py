@@ -1,9 +1,8 @@
 """Samplers. Each is a small settings object that turns a problem into a posterior."""
 
-from .base import Sampler
-from .nested import Nested
-from .nuts import NUTS
-from .polychord import PolyChord
-from .tempering import Tempering
-
-__all__ = ["NUTS", "Nested", "PolyChord", "Sampler", "Tempering"]
+# Importing a sampler declares it, and the command line lists them in this order.
+# isort: off
+from .tempering import Tempering as Tempering
+from .nested import Nested as Nested
+from .polychord import PolyChord as PolyChord
+from .nuts import NUTS as NUTS

@@ -1,18 +1,36 @@
 """What a sampler is, and what it returns."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, Generic, TypeVar, cast
+
+from numpy.typing import NDArray
 
 from ..._base.errors import InputError
-from ..._base.types import Floats, Ints, Json
-from ..._models.problem import Problem
+from ..._base.options import Catalogue
+from ..._base.types import Floats, Ints
+from ..._models.problem import ParametricProblem, Problem
+from ..._results.diagnostics import Diagnostics
+from ..._results.evidence import Evidence
+from ..._results.summary import SamplerSettings
 from ..tasks import Runner
-from .evidence import Evidence
 
-#: Equally weighted draws that a result keeps.
+#: Equally weighted draws that a result keeps. They place a mean to 1% of the posterior's width.
 DRAWS = 10_000
-#: The most values, and the fewest curves, that a result keeps of the signal.
-_MOST_CURVE_VALUES, _FEWEST_CURVES = 1 << 24, 400
+#: A result keeps at most 128 MB of the signal's curves,
+_MOST_CURVE_VALUES = 1 << 24
+#: but always enough to leave ten on each side of a 95% band.
+_FEWEST_CURVES = 400
+#: Format 1 records these even at their defaults. Any other setting is recorded only when it is
+#: changed, so that adding one leaves an earlier folder matching the call that made it.
+_ALWAYS_RECORDED = {
+    *("precision", "time_limit", "replicas", "sweeps"),
+    *("repeats", "live_points", "slices"),
+    *("chains", "draws", "warmup", "target_accept"),
+}
+
+P = TypeVar("P", bound=Problem)
 
 
 @dataclass(frozen=True)
@@ -34,31 +52,60 @@ class Posterior:
     run: Ints
     #: The signal at the channels for the first draws.
     curves: Floats
-    diagnostics: Json
+    diagnostics: Diagnostics
     #: Reasons not to trust the sampling; none means that it converged.
     faults: list[str]
     #: Each nested run by label, made on demand since together they are large.
     dead_points: Mapping[str, Callable[[], DeadPoints]] = field(default_factory=dict)
     #: Markov chains as groups of (chain, draw) arrays, under ArviZ's names.
-    chains: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    chains: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampler:
-    """The base of all samplers."""
+class Sampler(ABC, Generic[P]):
+    """The base of all samplers. A field that `setting` makes is also a flag of `dawnfit fit`."""
 
-    def _check(self, problem: Problem) -> None:
+    #: The problems that it can run.
+    _problem_type: ClassVar[type[Problem]]
+    #: What a report cites for it.
+    _citations: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def _sample(self, problem: P, runner: Runner, seed: int) -> Posterior:
+        """Draws from p(θ | d) ∝ L(θ)·w(θ)·π(θ), and finds Z = ∫ L·w·π dθ / ∫ w·π dθ.
+
+        π is the parameters' prior, and w the signal prior, which is 1 without knots. The work goes
+        through `runner` as tasks, each with a `task_seed` of `seed`.
+        """
+
+    @abstractmethod
+    def _refusal(self, problem: Problem) -> str:
+        """What to tell a user whose problem is of another type."""
+
+    def _check(self, problem: P) -> None:
         """Refuses a problem that this sampler cannot run."""
-        if problem.is_gp:
-            raise InputError(
-                f"{type(self).__name__} cannot sample a Gaussian process; use NUTS, its default"
-            )
+        if not isinstance(problem, self._problem_type):
+            raise InputError(self._refusal(problem))
 
-    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
-        raise NotImplementedError
+    def _describe(self) -> SamplerSettings:
+        recorded = {
+            entry.name: getattr(self, entry.name)
+            for entry in fields(self)
+            if entry.name in _ALWAYS_RECORDED or getattr(self, entry.name) != entry.default
+        }
+        return cast(SamplerSettings, {"name": type(self).__name__.lower(), **recorded})
 
-    def _describe(self) -> Json:
-        return {"name": type(self).__name__.lower(), **asdict(self)}
+
+SAMPLERS: Catalogue[type[Sampler[Any]]] = Catalogue()
+
+
+class ParametricSampler(Sampler[ParametricProblem]):
+    """A sampler of any signal that is a function of its parameters."""
+
+    _problem_type = ParametricProblem
+
+    def _refusal(self, problem: Problem) -> str:
+        return f"{type(self).__name__} cannot sample a Gaussian process; use NUTS, its default"
 
 
 def curves_to_keep(problem: Problem) -> int:

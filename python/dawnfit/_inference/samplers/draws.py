@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from ..._models.problem import SIGMA, Problem
+from ..._models.problem import SIGMA, ParametricProblem
 from ..tasks import task_seed
 from .base import DRAWS, curves_to_keep
 
+#: Keeps each block of curves to 16 MB, however many channels there are.
 _VALUES_AT_ONCE = 1 << 21
 
 
@@ -23,11 +25,19 @@ class Points:
     log_weights: Floats
 
 
+class Draws(NamedTuple):
+    samples: dict[str, Floats]
+    #: The independent run that each came from.
+    run: Ints
+    #: The signals of the first ones.
+    curves: Floats
+
+
 def completed(
-    problem: Problem, points: Floats, seed: int, keep_curves: int = 0
+    problem: ParametricProblem, points: Floats, seed: int, keep_curves: int = 0
 ) -> tuple[Floats, Floats]:
     """For each point its parameters, σ, ã and a; and the signals of the first `keep_curves`."""
-    model, channels = problem.parametric, len(problem.spectrum)
+    model, channels = problem.kernel, len(problem.spectrum)
     step = max(1, _VALUES_AT_ONCE // channels)
     tables, kept = [], np.empty((min(keep_curves, len(points)), channels))
     for start in range(0, len(points), step):
@@ -42,15 +52,13 @@ def completed(
     return np.vstack(tables), kept
 
 
-def completed_names(problem: Problem, knots: int) -> list[str]:
+def completed_names(problem: ParametricProblem, knots: int) -> list[str]:
     sampled = [name for name in problem.parameter_names(knots) if name != SIGMA]
     return [*sampled, SIGMA, *problem.foreground_names()]
 
 
-def equally_weighted(
-    problem: Problem, groups: Sequence[Points], seed: int
-) -> tuple[dict[str, Floats], Ints, Floats]:
-    """The samples, the run of each, and the signals of the first ones."""
+def equally_weighted(problem: ParametricProblem, groups: Sequence[Points], seed: int) -> Draws:
+    """Systematic resampling, in random order."""
     random = np.random.default_rng(task_seed(seed, "resample"))
     log_weights = np.concatenate([group.log_weights for group in groups])
     cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
@@ -73,4 +81,5 @@ def equally_weighted(
             samples[name][rows] = column
     if problem.flexknot:
         samples = {"knots": knots.astype(float), **samples}
-    return samples, np.array([group.run for group in groups], dtype=np.int64)[owners], curves
+    run = np.array([group.run for group in groups], dtype=np.int64)[owners]
+    return Draws(samples, run, curves)

@@ -1,33 +1,10 @@
-"""Evidences, and how those of several numbers of knots combine."""
-
-from dataclasses import dataclass, field
+"""How the evidences of several numbers of knots combine."""
 
 import numpy as np
 
 from ..._base.types import Floats
 from ..._models.problem import Problem
-
-
-@dataclass(frozen=True)
-class KnotEvidence:
-    """The evidence for one number of knots, N."""
-
-    #: ln Z_N, the prior mean of L·w, and its standard error.
-    logZ: float
-    logZ_error: float
-    #: P(N | data).
-    probability: float
-    #: ln M_N, the prior mean of w.
-    log_prior_mass: float
-    #: ln Z_N from each independent run.
-    runs: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Evidence:
-    logZ: float
-    logZ_error: float
-    by_knots: dict[int, KnotEvidence] = field(default_factory=dict)
+from ..._results.evidence import Evidence, KnotEvidence
 
 
 def log_sum_exp(values: Floats, axis: int | None = None) -> Floats:
@@ -40,10 +17,9 @@ def standard_error(values: Floats) -> Floats:
 
 
 def combined(
-    problem: Problem, runs: Floats, estimates: tuple[Floats, Floats], masses: Floats, error: float
+    problem: Problem, runs: Floats, *, means: Floats, errors: Floats, masses: Floats, error: float
 ) -> Evidence:
-    """The evidence of the whole model, from the estimate and error of ln Z_N, and ln M_N."""
-    means, errors = estimates
+    """The evidence of the whole model, from the `means` and `errors` of ln Z_N, and ln M_N."""
     total = log_sum_exp(means)
     by_knots = {
         knots: KnotEvidence(

@@ -1,19 +1,26 @@
 """Evidence and posterior from repeated nested-sampling runs, whichever program made them."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from ..._base import validate
+from ..._base.core_types import NestedOutput
+from ..._base.options import setting
 from ..._base.types import Floats
-from ..._models.problem import Problem
-from ..tasks import Output, Runner, Task, task_seed
-from .base import DeadPoints, Posterior, Sampler
+from ..._core import StopFlag
+from ..._models.problem import ParametricProblem
+from ..._results.diagnostics import NestedDiagnostics
+from ..tasks import Checkpoint, Runner, task_seed
+from .base import DeadPoints, ParametricSampler, Posterior
 from .draws import Points, completed, completed_names, equally_weighted
 from .evidence import combined, log_sum_exp, standard_error
 from .replica import ReplicaTask, by_replica
 
+#: For ln M_N: enough replicas for an error bar, and long ones, since no likelihood is evaluated.
 _MASS_REPLICAS, _MASS_SWEEPS = 4, 16_384
 #: Above this error on ln Z, a Bayes factor means little.
 _LARGEST_ERROR = 0.5
@@ -42,13 +49,33 @@ def integrate(log_target: Floats, birth: Floats) -> Run:
     return Run(log_weights, logZ, float(np.sum((influence[:-1] * shrinkage[:-1]) ** 2)))
 
 
+@dataclass(frozen=True)
+class RunTask(ABC):
+    """One nested run, with one number of knots."""
+
+    key: str
+    problem: ParametricProblem
+    knots: int
+    live_points: int
+    slices: int
+    seed: int
+
+    @abstractmethod
+    def advance(
+        self, state: bytes | None, seconds: float, stop: StopFlag
+    ) -> Checkpoint[NestedOutput]:
+        """Keeps replacing the lowest live point by a draw from the prior above its L·w."""
+
+
 @dataclass(frozen=True, kw_only=True)
-class NestedSampler(Sampler):
+class NestedSampler(ParametricSampler):
     """Runs each number of knots several times, and combines the runs by evidence."""
 
-    repeats: int = 4
-    live_points: int | None = None
-    slices: int | None = None
+    _citations: ClassVar[tuple[str, ...]] = ("Nested sampling: Skilling 2004.",)
+
+    repeats: int = setting(4, "runs for each number of knots.", "N")
+    live_points: int | None = setting(None, "live points.", "N")
+    slices: int | None = setting(None, "slices for each new point.", "N")
 
     def __post_init__(self) -> None:
         validate.integer("repeats", self.repeats, 1, 10_000)
@@ -57,11 +84,13 @@ class NestedSampler(Sampler):
         if self.slices is not None:
             validate.integer("slices", self.slices, 1, 1_000_000)
 
-    def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> Task:
-        """A task whose output holds `points`, `log_target`, `birth` and `evaluations`."""
-        raise NotImplementedError
+    @abstractmethod
+    def _task(
+        self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner
+    ) -> RunTask:
+        """A run whose dead points give Z_N = Σᵢ (L·w)ᵢ (Xᵢ₋₁ − Xᵢ), with X the prior volume."""
 
-    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
+    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
         # The longest runs start first, so that no core idles at the end.
         slots = [(n, r) for n in reversed(problem.knot_counts) for r in range(self.repeats)]
         keys = [f"{n}knots_run{r + 1}" if n else f"run{r + 1}" for n, r in slots]
@@ -80,17 +109,19 @@ class NestedSampler(Sampler):
         masses, mass_error = _prior_masses(problem, runner, seed)
         probabilities = np.exp(means - log_sum_exp(means))
         error = float(np.hypot(np.linalg.norm(probabilities * errors), mass_error))
-        evidence = combined(problem, evidences, (means, errors), masses, error)
+        evidence = combined(
+            problem, evidences, means=means, errors=errors, masses=masses, error=error
+        )
 
         groups = [
             Points(knots, repeat, output["points"], run.log_weights)
             for (knots, repeat), output, run in zip(slots, outputs, runs, strict=True)
         ]
         samples, run_of_draw, curves = equally_weighted(problem, groups, seed)
-        diagnostics = {
-            "evaluations": sum(int(output["evaluations"]) for output in outputs),
-            "logZ_by_run": (log_sum_exp(evidences, axis=1) - log_sum_exp(masses)).tolist(),
-        }
+        diagnostics = NestedDiagnostics(
+            evaluations=sum(int(output["evaluations"]) for output in outputs),
+            logZ_by_run=(log_sum_exp(evidences, axis=1) - log_sum_exp(masses)).tolist(),
+        )
         dead_points = {
             key: partial(_dead_points, problem, knots, output, task_seed(seed, f"table-{key}"))
             for key, (knots, _), output in zip(keys, slots, outputs, strict=True)
@@ -121,9 +152,9 @@ def _pooled(evidences: Floats, variances: Floats) -> tuple[Floats, Floats]:
     return log_sum_exp(evidences, axis=0) - np.log(repeats), errors
 
 
-def _prior_masses(problem: Problem, runner: Runner, seed: int) -> tuple[Floats, float]:
+def _prior_masses(problem: ParametricProblem, runner: Runner, seed: int) -> tuple[Floats, float]:
     """ln M_N, and the error on ln ΣM_N. Tempering finds them even where w is tiny."""
-    if not problem.flexknot or problem.flexknot._options["signal_prior"] == "none":
+    if not problem.flexknot or problem.flexknot._signal_prior == "none":
         return np.zeros(len(problem.knot_counts)), 0.0
     tasks = [
         ReplicaTask(f"prior-mass-{replica}", problem, _MASS_SWEEPS, seed, likelihood=False)
@@ -133,7 +164,9 @@ def _prior_masses(problem: Problem, runner: Runner, seed: int) -> tuple[Floats, 
     return masses.mean(axis=0), float(standard_error(log_sum_exp(masses, axis=1)))
 
 
-def _dead_points(problem: Problem, knots: int, output: Output, seed: int) -> DeadPoints:
+def _dead_points(
+    problem: ParametricProblem, knots: int, output: NestedOutput, seed: int
+) -> DeadPoints:
     table, _ = completed(problem, output["points"], seed)
     table = np.column_stack([table, output["log_target"], output["birth"]])
     return DeadPoints(completed_names(problem, knots), output["points"].shape[1], table)

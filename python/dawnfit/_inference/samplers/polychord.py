@@ -13,14 +13,17 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ... import _core
+from ..._base.core_types import NestedOutput
 from ..._base.errors import InputError, SamplingError
-from ..._models.problem import Problem
-from ..tasks import Checkpoint, Output, Runner, Task
-from .nested_runs import NestedSampler
+from ..._models.problem import ParametricProblem
+from ..tasks import Checkpoint, Runner
+from .base import SAMPLERS
+from .nested_runs import NestedSampler, RunTask
 
 JOB, OUTPUT, EXCEPTION, LOG = "job.pickle", "output.npz", "exception.pickle", "log.txt"
 # A launcher's variables would make an MPI build of PolyChord try to join the parent's job.
@@ -28,17 +31,13 @@ _MPI_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "MPIR_", "I_MPI_HYDRA", "S
 
 
 @dataclass(frozen=True)
-class PolyChordTask:
-    key: str
-    problem: Problem
-    knots: int
-    live_points: int
-    slices: int
-    seed: int
+class PolyChordTask(RunTask):
     #: Holds PolyChord's own checkpoint. It belongs to this very analysis, so it is never stale.
     workspace: Path | None
 
-    def advance(self, state: bytes | None, seconds: float, stop: _core.StopFlag) -> Checkpoint:
+    def advance(
+        self, state: bytes | None, seconds: float, stop: _core.StopFlag
+    ) -> Checkpoint[NestedOutput]:
         if self.workspace is not None and any(self.workspace.glob("*.resume")):
             # PolyChord may have been killed while it wrote; then the run starts again.
             with contextlib.suppress(SamplingError):
@@ -50,7 +49,7 @@ class PolyChordTask:
         with tempfile.TemporaryDirectory(prefix="dawnfit-") as folder:
             return Checkpoint(None, self._run(Path(folder), stop))
 
-    def _run(self, folder: Path, stop: _core.StopFlag) -> Output | None:
+    def _run(self, folder: Path, stop: _core.StopFlag) -> NestedOutput | None:
         import cloudpickle
 
         environment = {k: v for k, v in os.environ.items() if not k.startswith(_MPI_VARIABLES)}
@@ -86,7 +85,7 @@ class PolyChordTask:
                         process.wait(0.05)
             return self._outcome(exchange, process.returncode)
 
-    def _outcome(self, exchange: Path, status: int) -> Output:
+    def _outcome(self, exchange: Path, status: int) -> NestedOutput:
         if (exchange / EXCEPTION).exists():
             raise pickle.loads((exchange / EXCEPTION).read_bytes())
         if status or not (exchange / OUTPUT).exists():
@@ -97,9 +96,10 @@ class PolyChordTask:
                 "Run the same command to resume, or use the embedded sampler, Nested."
             )
         with np.load(exchange / OUTPUT) as arrays:
-            return dict(arrays)
+            return cast(NestedOutput, dict(arrays))
 
 
+@SAMPLERS.offer()
 @dataclass(frozen=True, kw_only=True)
 class PolyChord(NestedSampler):
     """The paper's own sampler. It needs pypolychord 1.22 or later, which is not on PyPI.
@@ -110,7 +110,9 @@ class PolyChord(NestedSampler):
         slices: Its `num_repeats`; by default 5 for each dimension.
     """
 
-    def _check(self, problem: Problem) -> None:
+    _citations = (*NestedSampler._citations, "PolyChord: Handley, Hobson and Lasenby 2015.")
+
+    def _check(self, problem: ParametricProblem) -> None:
         super()._check(problem)
         if importlib.util.find_spec("pypolychord") is None:
             raise InputError(
@@ -121,8 +123,11 @@ class PolyChord(NestedSampler):
         if not (problem.flexknot or problem.priors):
             raise InputError("this model has no parameter for PolyChord to sample; use Nested")
 
-    def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> Task:
-        dimension = 2 * knots + len(problem.priors)
+    def _task(
+        self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner
+    ) -> RunTask:
+        dimension = problem.dimension(knots)
+        # PolyChord's own defaults.
         live_points, slices = self.live_points or 25 * dimension, self.slices or 5 * dimension
         return PolyChordTask(
             key, problem, knots, live_points, slices, seed, runner.store.workspace(key)

@@ -12,11 +12,12 @@ import cloudpickle
 import numpy as np
 
 from ... import _core
+from ..._base.core_types import NestedOutput
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from ..tasks import Output
 from .polychord import EXCEPTION, JOB, OUTPUT, PolyChordTask
 
+#: A few seconds of search. PolyChord could not fill its live points from a smaller share.
 _MOST_PRIOR_DRAWS = 1_000_000
 
 
@@ -28,18 +29,18 @@ def _exit_with_parent() -> None:
 
 def _prior_draws(task: PolyChordTask, count: int, *, excluded: bool) -> Floats:
     """Points of the cube where the target is, or is not, −inf."""
-    dimension = 2 * task.knots + len(task.problem.priors)
+    dimension = task.problem.dimension(task.knots)
     random, found = np.random.default_rng(task.seed), list[Floats]()
     for _ in range(_MOST_PRIOR_DRAWS + 100 * count):
         if len(found) == count:
             return np.reshape(found, (count, dimension))
         cube = random.uniform(size=dimension)
-        if (task.problem.parametric.log_target_of_cube(cube) <= _core.EXCLUDED) == excluded:
+        if (task.problem.kernel.log_target_of_cube(cube) <= _core.EXCLUDED) == excluded:
             found.append(cube)
     raise InputError("almost no draw from the prior has a finite likelihood; check the priors")
 
 
-def _run(task: PolyChordTask) -> Output:
+def _run(task: PolyChordTask) -> NestedOutput:
     # pypolychord imports both if it can: one would start MPI, and the other takes seconds.
     sys.modules["mpi4py"] = sys.modules["anesthetic"] = None  # type: ignore[assignment]
     warnings.filterwarnings("ignore", "anesthetic not installed")
@@ -47,7 +48,7 @@ def _run(task: PolyChordTask) -> Output:
 
     if not hasattr(pypolychord, "run"):
         raise InputError("this pypolychord is too old; install version 1.22 or later")
-    model = task.problem.parametric
+    model = task.problem.kernel
     _prior_draws(task, 1, excluded=False)  # PolyChord would search for ever.
     evaluations = 0
 
@@ -59,7 +60,7 @@ def _run(task: PolyChordTask) -> Output:
 
     pypolychord.run(
         log_target,
-        2 * task.knots + len(task.problem.priors),
+        task.problem.dimension(task.knots),
         nlive=task.live_points,
         num_repeats=task.slices,
         seed=task.seed % 2**31,

@@ -1,24 +1,28 @@
 """One independent replica of the tempered sampler, as a task."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from ... import _core
+from ..._base.core_types import ReplicaOutput
 from ..._base.types import Floats
-from ..._models.problem import Problem
-from ..tasks import Checkpoint, Output, task_seed
+from ..._models.problem import ParametricProblem
+from ..tasks import Checkpoint, task_seed
 
 
 @dataclass(frozen=True)
 class ReplicaTask:
     key: str
-    problem: Problem
+    problem: ParametricProblem
     sweeps: int
     seed: int
     likelihood: bool = True
 
-    def advance(self, state: bytes | None, seconds: float, stop: _core.StopFlag) -> Checkpoint:
+    def advance(
+        self, state: bytes | None, seconds: float, stop: _core.StopFlag
+    ) -> Checkpoint[ReplicaOutput]:
         counts = self.problem.knot_counts
         replica = _core.Replica(
             state,
@@ -26,11 +30,15 @@ class ReplicaTask:
             likelihood=self.likelihood,
             seed=task_seed(self.seed, self.key),
         )
-        finished = replica.advance(self.problem.parametric, self.sweeps, seconds, stop)
+        finished = replica.advance(self.problem.kernel, self.sweeps, seconds, stop)
         return Checkpoint(replica.state(), replica.output() if finished else None, self.sweeps)
 
 
-def by_replica(problem: Problem, outputs: list[Output], quantity: str) -> Floats:
+def by_replica(
+    problem: ParametricProblem,
+    outputs: list[ReplicaOutput],
+    quantity: Literal["log_evidence", "log_prior_mass"],
+) -> Floats:
     """Shape (replicas, numbers of knots), without the numbers that only join the others up."""
     columns = np.array(problem.knot_counts) - problem.knot_counts[0]
     return np.array([output[quantity][columns] for output in outputs])

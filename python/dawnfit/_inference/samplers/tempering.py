@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import validate
+from ..._base.core_types import ReplicaOutput
+from ..._base.options import setting
 from ..._base.types import Floats
-from ..._models.problem import Problem
-from ..tasks import Checkpoint, Output, Runner
-from .base import Posterior, Sampler
+from ..._models.problem import ParametricProblem
+from ..._results.diagnostics import StopReason, TemperingDiagnostics
+from ..._results.evidence import Evidence
+from ..tasks import Checkpoint, Runner
+from .base import SAMPLERS, ParametricSampler, Posterior
 from .draws import Points, equally_weighted
-from .evidence import Evidence, combined, log_sum_exp, standard_error
+from .evidence import combined, log_sum_exp, standard_error
 from .replica import ReplicaTask, by_replica
 
 _FIRST_SWEEPS = 256
@@ -23,8 +27,9 @@ _FEWEST_ROUND_TRIPS = 20
 _PROBABLE = 0.01
 
 
+@SAMPLERS.offer()
 @dataclass(frozen=True, kw_only=True)
-class Tempering(Sampler):
+class Tempering(ParametricSampler):
     """Reversible-jump parallel tempering over the number of knots: FlexKnot's default.
 
     It runs until `precision` is met or `time_limit` is reached, and the result says which.
@@ -37,10 +42,10 @@ class Tempering(Sampler):
         sweeps: Run exactly this many sweeps a replica instead, whatever the precision and time.
     """
 
-    precision: float = 0.04
-    time_limit: float | None = 55.0
-    replicas: int = 8
-    sweeps: int | None = None
+    precision: float = setting(0.04, "the error wanted on ln Z.", "X")
+    time_limit: float | None = setting(55.0, "when to stop regardless; inf for never.", "SECONDS")
+    replicas: int = setting(8, "independent runs.", "N")
+    sweeps: int | None = setting(None, "a fixed amount of sampling.", "N")
 
     def __post_init__(self) -> None:
         validate.positive("precision", self.precision)
@@ -52,7 +57,7 @@ class Tempering(Sampler):
         if self.sweeps is not None:
             validate.integer("sweeps", self.sweeps, _FIRST_SWEEPS)
 
-    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
+    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
         outputs, sweeps, stopped_by = self._run_stages(problem, runner, seed)
         evidence = _evidence(problem, outputs)
         groups = [
@@ -60,20 +65,20 @@ class Tempering(Sampler):
         ]
         samples, run, curves = equally_weighted(problem, groups, seed)
         totals = _totals(problem, outputs)
-        diagnostics = {
-            "stopped_by": stopped_by,
-            "sweeps": sweeps,
-            "evaluations": sum(int(output["evaluations"]) for output in outputs),
-            "logZ_by_run": totals.tolist(),
-            "round_trips": [int(output["round_trips"]) for output in outputs],
-            "swap_rates": [output["swap_rates"].tolist() for output in outputs],
-        }
+        diagnostics = TemperingDiagnostics(
+            stopped_by=stopped_by,
+            sweeps=sweeps,
+            evaluations=sum(int(output["evaluations"]) for output in outputs),
+            logZ_by_run=totals.tolist(),
+            round_trips=[int(output["round_trips"]) for output in outputs],
+            swap_rates=[output["swap_rates"].tolist() for output in outputs],
+        )
         faults = self._faults(evidence, totals, outputs, stopped_by)
         return Posterior(evidence, samples, run, curves, diagnostics, faults)
 
     def _run_stages(
-        self, problem: Problem, runner: Runner, seed: int
-    ) -> tuple[list[Output], int, str]:
+        self, problem: ParametricProblem, runner: Runner, seed: int
+    ) -> tuple[list[ReplicaOutput], int, StopReason]:
         """Lengthens all replicas together. The stage is noted, so that a resumed run rejoins it."""
         sweeps, elapsed, previous, label = self.sweeps or _FIRST_SWEEPS, 0.0, 0.0, "warming up"
         if (noted := runner.store.get("stage")) and noted.output:
@@ -109,7 +114,7 @@ class Tempering(Sampler):
             sweeps = int(sweeps * growth)
             label = f"{sweeps} sweeps; so far ln Z ≈ {evidence.logZ:.1f}"
 
-    def _shortfall(self, evidence: Evidence, outputs: list[Output]) -> float:
+    def _shortfall(self, evidence: Evidence, outputs: list[ReplicaOutput]) -> float:
         """How many times longer the run would have to be."""
         trips = min(int(output["round_trips"]) for output in outputs)
         return max(
@@ -117,7 +122,11 @@ class Tempering(Sampler):
         )
 
     def _faults(
-        self, evidence: Evidence, totals: Floats, outputs: list[Output], stopped_by: str
+        self,
+        evidence: Evidence,
+        totals: Floats,
+        outputs: list[ReplicaOutput],
+        stopped_by: StopReason,
     ) -> list[str]:
         longer = "sweeps (--sweeps)" if self.sweeps else "time_limit (--time-limit)"
         faults = []
@@ -156,23 +165,22 @@ def _worst_error(evidence: Evidence) -> float:
     return max([evidence.logZ_error, *probable])
 
 
-def _totals(problem: Problem, outputs: list[Output]) -> Floats:
+def _totals(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Floats:
     """ln(ΣZ_N / ΣM_N) of each replica."""
-    evidences, masses = (
-        by_replica(problem, outputs, q) for q in ("log_evidence", "log_prior_mass")
-    )
+    evidences = by_replica(problem, outputs, "log_evidence")
+    masses = by_replica(problem, outputs, "log_prior_mass")
     return log_sum_exp(evidences, axis=1) - log_sum_exp(masses, axis=1)
 
 
-def _evidence(problem: Problem, outputs: list[Output]) -> Evidence:
+def _evidence(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Evidence:
     runs = by_replica(problem, outputs, "log_evidence")
     means, errors = runs.mean(axis=0), standard_error(runs)
     masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
     error = float(standard_error(_totals(problem, outputs)))
-    return combined(problem, runs, (means, errors), masses, error)
+    return combined(problem, runs, means=means, errors=errors, masses=masses, error=error)
 
 
-def _points(problem: Problem, run: int, output: Output) -> list[Points]:
+def _points(problem: ParametricProblem, run: int, output: ReplicaOutput) -> list[Points]:
     """One replica's draws, weighted to undo the bias on N. Every replica weighs the same."""
     evidences = by_replica(problem, [output], "log_evidence")[0]
     lengths, groups = output["lengths"], []
@@ -180,7 +188,7 @@ def _points(problem: Problem, run: int, output: Output) -> list[Points]:
     for knots, log_share in zip(
         problem.knot_counts, evidences - log_sum_exp(evidences), strict=True
     ):
-        width = 2 * knots + len(problem.priors)
+        width = problem.dimension(knots)
         if count := np.count_nonzero(lengths == width):
             coordinates = output["draws"][starts[lengths == width][:, None] + np.arange(width)]
             groups.append(

@@ -1,18 +1,14 @@
 """Signal models: what is looked for under the foreground."""
 
-from .base import Signal
-from .flexknot import FlexKnot
-from .gp import GaussianProcess
-from .shapes import CustomSignal, DampedSinusoid, FlattenedGaussian, Gaussian, NoSignal, Sinusoid
+# Importing a module declares its signals, and the command line lists them in this order.
+from . import flexknot, gp, shapes
+from .base import SIGNALS, Parameter, Signal
 
-__all__ = [
-    "CustomSignal",
-    "DampedSinusoid",
-    "FlattenedGaussian",
-    "FlexKnot",
-    "Gaussian",
-    "GaussianProcess",
-    "NoSignal",
-    "Signal",
-    "Sinusoid",
-]
+__all__ = ["PARAMETERS", "SIGNALS", "Signal", "flexknot", "gp", "shapes"]
+
+#: The parameters of all built-in signals. A name means one thing, whichever signal has it.
+PARAMETERS: dict[str, Parameter] = {
+    parameter.name: parameter
+    for choice in SIGNALS.values()
+    for parameter in choice.make._parameters
+}

@@ -1,17 +1,50 @@
 """The FlexKnot signal."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import islice
+from typing import cast, get_args
 
 from ..._base import validate
+from ..._base.core_types import Interpolation, KnotOptions, SignalPriorName
 from ..._base.errors import InputError
-from ..._base.types import Floats, Json
-from .base import Signal, rounded_band
+from ..._base.options import Option, either
+from ..._base.types import Floats
+from ..settings import Kind, SignalSettings
+from .base import SIGNALS, Signal, rounded_band
 
 MOST_KNOTS = 100
-_SIGNAL_PRIOR_SCALES = {"contrast": 1.0, "bounded": 2.0, "pointwise": 1.0, "none": 1.0}
+_INTERPOLATIONS: tuple[Interpolation, ...] = get_args(Interpolation)
 
 
+@dataclass(frozen=True)
+class SignalPrior:
+    #: In K.
+    default_scale: float
+    #: A curve whose peak-to-peak range exceeds this many scales presses on the prior.
+    widest_span: float = math.inf
+
+
+SIGNAL_PRIORS: dict[SignalPriorName, SignalPrior] = {
+    # Three standard deviations of the Gaussian on the contrast.
+    "contrast": SignalPrior(default_scale=1.0, widest_span=3.0),
+    # Nine tenths of the room between the two limits.
+    "bounded": SignalPrior(default_scale=2.0, widest_span=1.8),
+    "pointwise": SignalPrior(default_scale=1.0),
+    "none": SignalPrior(default_scale=1.0),
+}
+
+
+@SIGNALS.offer(
+    knots=Option("As in 6, 2-15 or 4,6,8. [default: 2-15]", "N"),
+    frequency_range=Option("The knots' range in MHz.", "LOW,HIGH"),
+    temperature_range=Option("The knots' range in K. [default: -2,2]", "LOW,HIGH"),
+    signal_prior=Option(f"{either(SIGNAL_PRIORS)}. [default: contrast]", "NAME"),
+    signal_prior_scale=Option("Its scale.", "K"),
+    interpolation=Option(f"{either(_INTERPOLATIONS)}. [default: pchip]", "NAME"),
+    pin=Option("A point that FlexKnot must pass through.", "MHZ,K"),
+)
 class FlexKnot(Signal):
     """A spline through free knots, with θ = (ν₁…ν_N, T₁…T_N).
 
@@ -25,8 +58,8 @@ class FlexKnot(Signal):
         pin: A (frequency, temperature) that the curve must pass through, as one more, fixed knot.
     """
 
-    _name = "flexknot"
-    _has_knots = True
+    _kind = Kind.FLEXKNOT
+    _name = _kind.value
 
     def __init__(
         self,
@@ -45,38 +78,43 @@ class FlexKnot(Signal):
         if not self._knots:
             raise InputError(f"knots is empty: {knots!r}; give a number or a range such as 2 to 15")
         signal_prior = "none" if signal_prior is None else signal_prior
-        validate.one_of("signal prior", signal_prior, _SIGNAL_PRIOR_SCALES)
+        self._signal_prior = validate.one_of("signal prior", signal_prior, SIGNAL_PRIORS)
         if signal_prior_scale is None:
-            signal_prior_scale = _SIGNAL_PRIOR_SCALES[signal_prior]
+            signal_prior_scale = SIGNAL_PRIORS[self._signal_prior].default_scale
         self._frequency_range = (
             None
             if frequency_range is None
             else validate.interval("frequency_range", frequency_range)
         )
-        self._options: Json = {
-            "temperature_range": validate.interval("temperature_range", temperature_range),
-            "signal_prior": signal_prior,
-            "signal_prior_scale": validate.positive("signal_prior_scale", signal_prior_scale),
-            "interpolation": validate.one_of("interpolation", interpolation, ("pchip", "linear")),
-            "pin": None if pin is None else validate.pair("pin (frequency, temperature)", pin),
-        }
+        self._temperature_range = validate.interval("temperature_range", temperature_range)
+        self._signal_prior_scale = validate.positive("signal_prior_scale", signal_prior_scale)
+        self._interpolation = validate.one_of("interpolation", interpolation, _INTERPOLATIONS)
+        self._pin = None if pin is None else validate.pair("pin (frequency, temperature)", pin)
 
     @property
     def knots(self) -> tuple[int, ...]:
         """The numbers of knots, ascending."""
         return self._knots
 
-    def _spec(self, frequency: Floats) -> Json:
+    def _options(self, frequency: Floats) -> KnotOptions:
         low, high = self._frequency_range or rounded_band(frequency)
         if high < frequency[0] or low > frequency[-1]:
             raise InputError(
                 f"the knots' range, {low:g} to {high:g} MHz, misses the spectrum "
                 f"({frequency[0]:g} to {frequency[-1]:g} MHz); change frequency_range"
             )
-        return {"frequency_range": (low, high), **self._options}
+        return {
+            "frequency_range": (low, high),
+            "temperature_range": self._temperature_range,
+            "signal_prior": self._signal_prior,
+            "signal_prior_scale": self._signal_prior_scale,
+            "interpolation": self._interpolation,
+            "pin": self._pin,
+        }
 
-    def _describe(self, frequency: Floats) -> Json:
-        return {"name": self._name, "knots": self._knots, **self._spec(frequency)}
+    def _describe(self, frequency: Floats) -> SignalSettings:
+        options = self._options(frequency)
+        return cast(SignalSettings, {"name": self._name, "knots": self._knots, **options})
 
 
 def knot_names(count: int) -> list[str]:

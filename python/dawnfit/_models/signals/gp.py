@@ -1,14 +1,23 @@
 """The Gaussian-process signal."""
 
-from ..._base import validate
-from ..._base.types import Floats, Json
-from ...priors import Exponential, InverseGamma, Prior, _as_prior, _PriorLike
-from .base import Signal
+from typing import get_args
 
-KERNELS = ("squared-exponential", "matern32", "matern52")
+from ..._base import validate
+from ..._base.core_types import KernelName
+from ..._base.errors import InputError
+from ..._base.options import Option, either
+from ..._base.types import Floats
+from ...priors import Exponential, InverseGamma, Prior, _as_prior, _PriorLike
+from ..settings import Kind, SignalSettings
+from .base import SIGNALS, Parameter, Signal
+
+_KERNELS: tuple[KernelName, ...] = get_args(KernelName)
+#: The paper's priors.
 _AMPLITUDE, _LENGTH_SCALE = Exponential(1.0), InverseGamma(5.0, 75.0)
 
 
+@SIGNALS.offer(Kind.PLAIN_GP.value, implied={"orthogonal": False})
+@SIGNALS.offer(Kind.ORTHOGONAL_GP.value, kernel=Option(f"{either(_KERNELS)}.", "NAME"))
 class GaussianProcess(Signal):
     """A smooth random curve, with θ = (amplitude, length_scale).
 
@@ -19,7 +28,10 @@ class GaussianProcess(Signal):
         length_scale: The prior on its correlation length, in MHz.
     """
 
-    _parametric = False
+    _parameters = (
+        Parameter("amplitude", "K", positive=True),
+        Parameter("length_scale", "MHz", r"\ell", positive=True),
+    )
 
     def __init__(
         self,
@@ -29,16 +41,22 @@ class GaussianProcess(Signal):
         amplitude: _PriorLike = _AMPLITUDE,
         length_scale: _PriorLike = _LENGTH_SCALE,
     ) -> None:
-        self._name = "gp" if orthogonal else "gp-plain"
-        self._orthogonal = bool(orthogonal)
-        self._kernel = validate.one_of("kernel", kernel, KERNELS)
+        self._kind = Kind.ORTHOGONAL_GP if orthogonal else Kind.PLAIN_GP
+        self._name = self._kind.value
+        self._kernel = validate.one_of("kernel", kernel, _KERNELS)
         self._chosen = {
             "amplitude": _as_prior("amplitude", amplitude, positive=True),
             "length_scale": _as_prior("length_scale", length_scale, positive=True),
         }
 
+    def _addends(self) -> list[Signal]:
+        raise InputError(
+            "a Gaussian process cannot be added to another signal, since its likelihood "
+            "integrates the signal out; fit the two separately"
+        )
+
     def _priors(self, frequency: Floats) -> dict[str, Prior]:
         return self._chosen
 
-    def _describe(self, frequency: Floats) -> Json:
+    def _describe(self, frequency: Floats) -> SignalSettings:
         return super()._describe(frequency) | {"kernel": self._kernel}

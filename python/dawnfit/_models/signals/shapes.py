@@ -1,56 +1,53 @@
-"""Signals with a fixed number of parameters. Each argument is the prior of the one it names."""
+"""The built-in shapes. Each argument is the prior of the parameter that it names.
+
+A class here is the whole declaration of a shape in Python: its export from `dawnfit`, its name in
+`--signal`, its parameters in `--prior` and `simulate`, and their labels all follow from it.
+"""
 
 import math
-from collections.abc import Mapping
 
+from ... import reference
 from ..._base import validate
-from ..._base.errors import InputError
-from ..._base.types import Floats, Json
-from ...priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
-from ..custom import BoundFunction, CurveFunction, checked_priors
-from .base import Signal, rounded_band
+from ..._base.types import Floats
+from ...datasets import _TROUGH
+from ...priors import LogUniform, Uniform, _PriorLike
+from ..settings import Kind, SignalSettings
+from .base import SIGNALS, Parameter, Signal
+from .shape import PIVOT, Shape
 
-_TAU = LogUniform(0.1, 100.0)
-_PHASE = (-math.pi, math.pi)
+_DEPTH = Parameter("depth", "K", example=_TROUGH["depth"])
+_CENTRE = Parameter("centre", "MHz", r"\nu_0", from_band=Uniform, example=_TROUGH["centre"])
+_WIDTH = Parameter(
+    "width",
+    "MHz",
+    positive=True,
+    # From a few channels of a typical spectrum, to a trough that is as wide as the band.
+    from_band=lambda low, high: Uniform((high - low) / 50, high - low),
+    example=_TROUGH["width"],
+)
+_TAU = Parameter("tau", symbol=r"\tau", positive=True, example=_TROUGH["tau"])
+_AMPLITUDE = Parameter("amplitude", "K", example=0.05)
+_PERIOD = Parameter(
+    "period",
+    "MHz",
+    positive=True,
+    # From one to ten cycles in the band: the foreground absorbs a slower wave.
+    from_band=lambda low, high: Uniform((high - low) / 10, high - low),
+    example=12.5,
+)
+_PHASE = Parameter("phase", "rad", periodic=True, example=0.0)
+_INDEX = Parameter("index", example=-2.5)
 
-
-class Shape(Signal):
-    """A built-in shape. A prior left as None is set from the band."""
-
-    _pivot = 75.0
-
-    def __init__(self, **priors: _PriorLike | None) -> None:
-        self._chosen = {
-            name: _as_prior(name, prior, positive=name in ("width", "tau", "period"))
-            if prior is not None or name not in ("centre", "width", "period")
-            else None
-            for name, prior in priors.items()
-        }
-
-    def _priors(self, frequency: Floats) -> dict[str, Prior]:
-        low, high = rounded_band(frequency)
-        from_band = {
-            "centre": Uniform(low, high),
-            "width": Uniform((high - low) / 50, high - low),
-            "period": Uniform((high - low) / 10, high - low),
-        }
-        return {name: prior or from_band[name] for name, prior in self._chosen.items()}
-
-    def _spec(self, frequency: Floats) -> Json:
-        priors = [prior._spec() for prior in self._priors(frequency).values()]
-        return {"form": self._name, "priors": priors, "pivot": self._pivot, "function": None}
+#: From all but Gaussian to all but flat-bottomed.
+_ANY_FLATNESS = LogUniform(0.1, 100.0)
+_WHOLE_TURN = (-math.pi, math.pi)
 
 
-class NoSignal(Signal):
-    """Foreground and noise alone: the null of a Bayes factor."""
-
-    _name = "none"
-
-
-class FlattenedGaussian(Shape):
+class FlattenedGaussian(Shape, name="flattened-gaussian"):
     """The trough of Bowman et al. (2018): depth in K, centre and width in MHz, flatness tau."""
 
-    _name = "flattened-gaussian"
+    _parameters = (_DEPTH, _CENTRE, _WIDTH, _TAU)
+    _curve = reference.flattened_gaussian
 
     def __init__(
         self,
@@ -58,15 +55,16 @@ class FlattenedGaussian(Shape):
         depth: _PriorLike = (0.0, 2.0),
         centre: _PriorLike | None = None,
         width: _PriorLike | None = None,
-        tau: _PriorLike = _TAU,
+        tau: _PriorLike = _ANY_FLATNESS,
     ) -> None:
         super().__init__(depth=depth, centre=centre, width=width, tau=tau)
 
 
-class Gaussian(Shape):
+class Gaussian(Shape, name="gaussian"):
     """A trough: depth in K, and centre and full width at half depth in MHz."""
 
-    _name = "gaussian"
+    _parameters = (_DEPTH, _CENTRE, _WIDTH)
+    _curve = reference.gaussian
 
     def __init__(
         self,
@@ -79,73 +77,52 @@ class Gaussian(Shape):
 
 
 class _Wave(Shape):
+    _curve = reference.damped_sinusoid
+
     def __init__(self, pivot: float, **priors: _PriorLike | None) -> None:
         super().__init__(**priors)
         self._pivot = validate.positive("pivot", pivot)
 
-    def _describe(self, frequency: Floats) -> Json:
+    def _describe(self, frequency: Floats) -> SignalSettings:
         return super()._describe(frequency) | {"pivot": self._pivot}
 
 
-class Sinusoid(_Wave):
+class Sinusoid(_Wave, name="sinusoid"):
     """amplitude·sin(2π(ν − pivot)/period + phase), in K, MHz and radians."""
 
-    _name = "sinusoid"
+    _parameters = (_AMPLITUDE, _PERIOD, _PHASE)
 
     def __init__(
         self,
         *,
         amplitude: _PriorLike = (0.0, 1.0),
         period: _PriorLike | None = None,
-        phase: _PriorLike = _PHASE,
-        pivot: float = 75.0,
+        phase: _PriorLike = _WHOLE_TURN,
+        pivot: float = PIVOT,
     ) -> None:
         super().__init__(pivot, amplitude=amplitude, period=period, phase=phase)
 
 
-class DampedSinusoid(_Wave):
+class DampedSinusoid(_Wave, name="damped-sinusoid"):
     """A `Sinusoid` under the envelope (ν/pivot)^index."""
 
-    _name = "damped-sinusoid"
+    _parameters = (_AMPLITUDE, _PERIOD, _PHASE, _INDEX)
 
     def __init__(
         self,
         *,
         amplitude: _PriorLike = (0.0, 1.0),
         period: _PriorLike | None = None,
-        phase: _PriorLike = _PHASE,
+        phase: _PriorLike = _WHOLE_TURN,
         index: _PriorLike = (-6.0, 6.0),
-        pivot: float = 75.0,
+        pivot: float = PIVOT,
     ) -> None:
         super().__init__(pivot, amplitude=amplitude, period=period, phase=phase, index=index)
 
 
-class CustomSignal(Shape):
-    """Your own signal, such as an emulator.
+@SIGNALS.offer(Kind.NONE.value)
+class NoSignal(Signal):
+    """Foreground and noise alone: the null of a Bayes factor."""
 
-    Args:
-        function: `function(frequency, **parameters)` returns K at frequencies in MHz. It may return
-            inf to exclude a point, and may be called from several threads at once.
-        priors: The prior of each parameter, by name.
-        name: What results call this signal.
-    """
-
-    def __init__(
-        self, function: CurveFunction, *, priors: Mapping[str, _PriorLike], name: str = "custom"
-    ) -> None:
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f"name must be some text, got {name!r}")
-        self._name, self._function = name, function
-        self._given = checked_priors(function, priors)
-
-    def _priors(self, frequency: Floats) -> dict[str, Prior]:
-        return self._given
-
-    def _bound(self, frequency: Floats) -> BoundFunction:
-        return BoundFunction(self._function, self._given, frequency)
-
-    def _spec(self, frequency: Floats) -> Json:
-        return super()._spec(frequency) | {"function": self._bound(frequency)}
-
-    def _describe(self, frequency: Floats) -> Json:
-        return super()._describe(frequency) | self._bound(frequency).describe()
+    _kind = Kind.NONE
+    _name = _kind.value

@@ -3,14 +3,16 @@
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._base.types import Floats
 from ..._inference.samplers.base import DeadPoints, Posterior
 from ..._results.labels import symbol
 from .files import replacing, write_text
 
+#: One format call for a block is much quicker than one a row, and a block's text is about 1 MB.
 _ROWS_AT_ONCE = 2000
 
 
@@ -36,7 +38,7 @@ def _write_dead_points(folder: Path, root: str, dead: DeadPoints) -> None:
     write_text(folder / f"{root}.paramnames", "".join(lines))
 
 
-def _write_netcdf(path: Path, groups: dict[str, dict[str, Floats]]) -> None:
+def _write_netcdf(path: Path, groups: dict[str, dict[str, NDArray[Any]]]) -> None:
     import h5netcdf
 
     # HDF5 does not recover from a full disk, so the file is made in memory.
@@ -50,9 +52,10 @@ def _write_netcdf(path: Path, groups: dict[str, dict[str, Floats]]) -> None:
             for axis, length in zip(("chain", "draw"), shape, strict=True):
                 group.create_variable(axis, (axis,), data=np.arange(length))
             for key, values in variables.items():
-                kind = {"diverging": "i1", "tree_depth": "i8", "n_steps": "i8"}.get(key, "f8")
-                variable = group.create_variable(key, ("chain", "draw"), data=values.astype(kind))
-                if key == "diverging":
+                boolean = values.dtype == np.bool_
+                data = values.astype("i1" if boolean else values.dtype)
+                variable = group.create_variable(key, ("chain", "draw"), data=data)
+                if boolean:
                     variable.attrs["dtype"] = "bool"  # How xarray marks booleans in netCDF.
     with replacing(path) as partial:
         partial.write_bytes(buffer.getvalue())

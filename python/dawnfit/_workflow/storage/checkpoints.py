@@ -1,6 +1,7 @@
 """One fit's checkpoints, on disk."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ class DiskStore:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def get(self, key: str) -> Checkpoint | None:
+    def get(self, key: str) -> Checkpoint[Any] | None:
         try:
             arrays = read_arrays(self._folder / f"{key}.npz")
         except Exception:  # Missing, or failing its checksum: the task gives the same answer again.
@@ -23,7 +24,7 @@ class DiskStore:
         state = arrays["state"].tobytes() if "state" in arrays else None
         return Checkpoint(state, output or None, arrays["goal"])
 
-    def put(self, key: str, checkpoint: Checkpoint) -> None:
+    def put(self, key: str, checkpoint: Checkpoint[Any]) -> None:
         arrays = {_OUTPUT + name: value for name, value in (checkpoint.output or {}).items()}
         if checkpoint.state is not None:
             arrays["state"] = np.frombuffer(checkpoint.state, np.uint8)

@@ -4,13 +4,12 @@ import contextlib
 import json
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from ..._base.errors import FolderError
-from ..._base.types import Json
 from .files import write_json, writing_errors
 from .layout import NUMBERS, PRIVATE, SUMMARY, TABLE
 
@@ -43,7 +42,7 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _claim_of(folder: Path) -> tuple[Json | None, list[str]]:
+def _claim_of(folder: Path) -> tuple[dict[str, object] | None, list[str]]:
     """What the folder was claimed for, if it is one of ours, and patterns for our files in it."""
     # The summary repeats the claim, since copying a folder may leave hidden files behind.
     for path in (folder / PRIVATE / _PURPOSE, folder / SUMMARY):
@@ -54,7 +53,7 @@ def _claim_of(folder: Path) -> tuple[Json | None, list[str]]:
     return None, []
 
 
-def purpose_of(folder: Path) -> Json | None:
+def purpose_of(folder: Path) -> dict[str, object] | None:
     return _claim_of(folder)[0]
 
 
@@ -62,7 +61,7 @@ def files_of(folder: Path) -> list[str]:
     return _claim_of(folder)[1]
 
 
-def require_available(folder: Path, purpose: Json) -> None:
+def require_available(folder: Path, purpose: Mapping[str, object]) -> None:
     """Refuses a folder that holds other work, or files that are not ours."""
     with writing_errors(folder):
         visible = (
@@ -76,7 +75,7 @@ def require_available(folder: Path, purpose: Json) -> None:
     if earlier is None:
         content = f"files that are not a dawnfit result ({', '.join(visible[:3])})"
     else:
-        changed = [key for key in purpose | earlier if earlier.get(key) != purpose.get(key)]
+        changed = [key for key in {**purpose, **earlier} if earlier.get(key) != purpose.get(key)]
         content = f"another analysis (it differs in {', '.join(changed[:6])})"
     raise OccupiedError(
         f"{folder} holds {content}; choose another folder, or pass --overwrite (overwrite=True)"
@@ -84,7 +83,9 @@ def require_available(folder: Path, purpose: Json) -> None:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, purpose: Json, files: list[str], *, overwrite: bool) -> Iterator[None]:
+def claimed(
+    folder: Path, purpose: Mapping[str, object], files: list[str], *, overwrite: bool
+) -> Iterator[None]:
     """Locks the folder for `purpose`, which will write the files or result folders in `files`.
 
     `overwrite` removes our earlier files, unless they are this same analysis, left unfinished.

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import FolderError
-from ..._base.types import Json
 
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
@@ -79,7 +78,7 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8", errors="replace")
 
 
-def write_json(path: Path, value: Json) -> None:
+def write_json(path: Path, value: Mapping[str, object]) -> None:
     write_text(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import _core
-from ..._base.types import Floats, Json
+from ..._base.types import Floats
 from ..._data.spectrum import Spectrum
 from ..._inference.samplers.base import Posterior
 from ..._results.result import Result
@@ -19,16 +19,19 @@ from .chains import write_chains
 from .checkpoints import DiskStore
 from .claim import claimed, discard_work
 from .files import file_stem, write_json
+from .schema import FolderSummary, Purpose
 
 
 class ResultFolder:
     """Made by `open_folder`, and valid while that holds the lock."""
 
-    def __init__(self, path: Path, purpose: Json, spectrum: Spectrum, truth: Floats | None) -> None:
+    def __init__(
+        self, path: Path, purpose: Purpose, spectrum: Spectrum, truth: Floats | None
+    ) -> None:
         self._path, self._spectrum, self._truth = path, spectrum, truth
         # Checkpoints are private to one version; another version starts its fits again.
         self._work = path / layout.PRIVATE / f"work-{_core.VERSION}"
-        self._summary: Json = {
+        self._summary: FolderSummary = {
             "format": layout.FORMAT,
             "spectrum": layout.describe_spectrum(spectrum),
             "fits": {},
@@ -57,7 +60,8 @@ class ResultFolder:
         return DiskStore(self._work / file_stem(name))
 
     def add(self, result: Result, posterior: Posterior) -> None:
-        layout.write_spectrum(self._path, self._spectrum, self._truth)
+        if not self._summary["fits"]:  # Any earlier fit was written, or read, along with it.
+            layout.write_spectrum(self._path, self._spectrum, self._truth)
         layout.write_fit(self._path, result)
         write_chains(self._path / layout.CHAINS, file_stem(result.name), posterior)
         self._summary["fits"][result.name] = result._summary
@@ -73,7 +77,7 @@ class ResultFolder:
 
 @contextlib.contextmanager
 def open_folder(
-    path: Path, purpose: Json, spectrum: Spectrum, truth: Floats | None, *, overwrite: bool
+    path: Path, purpose: Purpose, spectrum: Spectrum, truth: Floats | None, *, overwrite: bool
 ) -> Iterator[ResultFolder]:
     with claimed(path, purpose, _own_files(purpose["signals"]), overwrite=overwrite):
         yield ResultFolder(path, purpose, spectrum, truth)

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.errors import FolderError
-from ..._base.types import Floats, Json, StrPath
+from ..._base.types import Floats, StrPath
 from ..._data.frame import Frame
 from ..._data.spectrum import Channels, Spectrum, spectrum_of
 from ..._results.result import Result
+from ..._results.summary import FitSummary
 from .files import file_stem, read_arrays, write_arrays
-from .schema import check_fit
+from .schema import FolderSummary, SpectrumSummary, check_fit
 
 FORMAT = 1
 SUMMARY, SPECTRUM, REPORT = "summary.json", "spectrum.npz", "report.html"
@@ -28,7 +29,7 @@ def write_spectrum(folder: Path, spectrum: Spectrum, truth: Floats | None) -> No
     write_arrays(folder / SPECTRUM, arrays | {"truth": truth})
 
 
-def describe_spectrum(spectrum: Spectrum) -> Json:
+def describe_spectrum(spectrum: Spectrum) -> SpectrumSummary:
     return {
         "name": spectrum.name,
         "channels": len(spectrum),
@@ -49,7 +50,7 @@ def write_fit(folder: Path, result: Result) -> None:
     write_arrays(folder / FITS / f"{file_stem(result.name)}.npz", arrays)
 
 
-def read_summary(folder: Path) -> Json:
+def read_summary(folder: Path) -> FolderSummary:
     if not (folder / SUMMARY).is_file():
         if (folder / PRIVATE).is_dir() and (inner := sorted(folder.glob(f"*/{SUMMARY}"))):
             raise FolderError(
@@ -62,7 +63,7 @@ def read_summary(folder: Path) -> Json:
         cause = f"it has no {SUMMARY}" if folder.is_dir() else "there is no such folder"
         raise FolderError(f"{folder} is not a dawnfit result: {cause}. Give the --out of a fit")
     try:
-        summary: Json = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        summary: FolderSummary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         if summary["format"] > FORMAT:
             raise FolderError(
                 f"{folder} is in format {summary['format']}, which is newer than this version "
@@ -77,7 +78,7 @@ def read_summary(folder: Path) -> Json:
     return summary
 
 
-def read_fits(folder: Path, summary: Json) -> dict[str, Result]:
+def read_fits(folder: Path, summary: FolderSummary) -> dict[str, Result]:
     path = folder / SPECTRUM
     try:
         arrays, about = read_arrays(path), summary["spectrum"]
@@ -91,7 +92,7 @@ def read_fits(folder: Path, summary: Json) -> dict[str, Result]:
         results = {}
         for name, entry in summary["fits"].items():
             path = folder / SUMMARY
-            check_fit(entry)
+            check_fit(name, entry)
             path = folder / FITS / f"{file_stem(name)}.npz"
             results[name] = _read_fit(path, name, spectrum, entry, arrays.get("truth"))
     except Exception as error:  # A damaged archive raises errors of many kinds.
@@ -105,7 +106,7 @@ def load(folder: StrPath) -> dict[str, Result]:
 
 
 def _read_fit(
-    path: Path, name: str, spectrum: Spectrum, entry: Json, truth: Floats | None
+    path: Path, name: str, spectrum: Spectrum, entry: FitSummary, truth: Floats | None
 ) -> Result:
     arrays = read_arrays(path)
     frame = Frame(

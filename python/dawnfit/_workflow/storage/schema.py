@@ -1,49 +1,57 @@
-"""What a fit's entry in summary.json must hold for everything that reads it to work."""
+"""What summary.json holds, and the check that everything which reads it will work."""
 
-import math
-from typing import Any
+import re
+from typing import TypedDict
 
-from ..._base.types import Json
+import msgspec
 
-#: Stands for every key of a mapping.
-_EACH = "*"
-_EVIDENCE = {"logZ": float, "logZ_error": float}
-_STATISTICS = dict.fromkeys(("mean", "sd", "median", "low", "high"), float)
-_NAMED = {"name": str}
-_FIT = {
-    **_EVIDENCE,
-    "converged": bool,
-    "warnings": [str],
-    "parameters": {_EACH: _STATISTICS, "sigma_noise": dict},
-    "settings": {
-        **dict.fromkeys(("signal", "foreground", "noise", "sampler"), _NAMED),
-        "convention": str,
-    },
-}
-_BY_KNOTS = {_EACH: {**_EVIDENCE, "probability": float, "log_prior_mass": float, "runs": [float]}}
-_CHAINS = {"r_hat": {_EACH: float}, "effective_sample_size": {_EACH: float}, "divergences": float}
-_RUNS = {"logZ_by_run": [float]}
+from ..._models.settings import Convention, ForegroundSettings, NoiseSettings, SignalSettings
+from ..._results.diagnostics import diagnostics_of
+from ..._results.summary import FitSummary, SamplerSettings
 
 
-def check_fit(entry: Json) -> None:
-    """Raises KeyError or ValueError, naming the part that is missing or wrong."""
-    optional = {"by_knots": _BY_KNOTS, "best_fit": {_EACH: float}}
-    _check("the fit", entry, _FIT | {key: shape for key, shape in optional.items() if key in entry})
-    _check(
-        "diagnostics", entry["diagnostics"], _CHAINS if "r_hat" in entry["diagnostics"] else _RUNS
-    )
+class Purpose(TypedDict):
+    """Everything that an analysis's results depend on. Each list has an entry for each fit."""
+
+    #: A fingerprint of the spectrum.
+    data: str
+    #: The names of the fits.
+    signals: list[str]
+    signal: list[SignalSettings]
+    foreground: list[ForegroundSettings]
+    noise: list[NoiseSettings]
+    convention: list[Convention]
+    sampler: list[SamplerSettings]
+    seed: list[int]
 
 
-def _check(name: str, value: Any, shape: Any) -> None:
-    if isinstance(shape, dict) and isinstance(value, dict):
-        for wanted, inner in shape.items():
-            for key in value if wanted == _EACH else [wanted]:
-                _check(key, value[key], inner)
-    elif isinstance(shape, list) and isinstance(value, list):
-        for item in value:
-            _check(name, item, shape[0])
-    elif shape is float:
-        if not (isinstance(value, int | float) and math.isfinite(value)):
-            raise ValueError(f"{name} is not a number")
-    elif not (isinstance(shape, type) and isinstance(value, shape)):
-        raise ValueError(f"{name} is of the wrong kind")
+class SpectrumSummary(TypedDict):
+    name: str
+    channels: int
+    frequency_range: list[float]
+    dropped: dict[str, int]
+
+
+class FolderSummary(TypedDict):
+    format: int
+    spectrum: SpectrumSummary
+    fits: dict[str, FitSummary]
+    analysis: Purpose
+    #: Patterns for the files that are this analysis's own.
+    files: list[str]
+    versions: dict[str, str]
+
+
+def check_fit(name: str, entry: FitSummary) -> None:
+    """Raises ValueError, naming the part that is missing or wrong."""
+    part = "the entry"
+    try:
+        # The converted copy is dropped, since it lacks the keys that the types do not list.
+        msgspec.convert(entry, FitSummary)
+        part = "the diagnostics"
+        diagnostics_of(entry["diagnostics"])
+    except msgspec.ValidationError as error:
+        cause = re.sub(r"`float` [<>]= \S+", "a finite number", str(error))
+        raise ValueError(f"in {part} of {name!r}: {cause}") from None
+    if "sigma_noise" not in entry["parameters"]:
+        raise ValueError(f"the parameters of {name!r} lack sigma_noise")

@@ -1,0 +1,78 @@
+"""What crosses into and out of the Rust core. rust/bindings/src/spec.rs reads the specs."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias, TypedDict
+
+from .types import Floats, Ints
+
+Interpolation: TypeAlias = Literal["pchip", "linear"]
+SignalPriorName: TypeAlias = Literal["contrast", "bounded", "pointwise", "none"]
+KernelName: TypeAlias = Literal["squared-exponential", "matern32", "matern52"]
+#: From a vector of parameters to a curve at the channels.
+Callback: TypeAlias = Callable[[Floats], Floats]
+PriorSpec: TypeAlias = tuple[str, float, float]
+
+
+class KnotOptions(TypedDict):
+    frequency_range: tuple[float, float]
+    temperature_range: tuple[float, float]
+    signal_prior: SignalPriorName
+    signal_prior_scale: float
+    interpolation: Interpolation
+    pin: tuple[float, float] | None
+
+
+class ShapeSpec(TypedDict):
+    #: The name of a built-in shape; it is not read if there is a function.
+    form: str
+    priors: list[PriorSpec]
+    pivot: float
+    function: Callback | None
+
+
+class LogLinearSpec(TypedDict):
+    """exp(offset + c·exponents) + e·additions, each at the channels."""
+
+    offset: Floats
+    exponents: Floats
+    additions: Floats
+    #: Whether the first parameter is exp(c₀).
+    leading_amplitude: bool
+
+
+class AnchorSpec(TypedDict):
+    """A linearised posterior: the parameters are base + gain·data + spread·(unit Gaussians)."""
+
+    base: Floats
+    gain: Floats
+    #: Lower triangular.
+    spread: Floats
+    log_determinant: float
+
+
+class ForegroundSpec(AnchorSpec):
+    form: tuple[Floats, Floats, Floats, bool] | Callback
+    priors: list[PriorSpec]
+    data: Floats
+
+
+class NestedOutput(TypedDict):
+    """A run's dead points, in ascending order of `log_target`."""
+
+    points: Floats
+    #: ln(L·w) at each point, and the contour that it was born on.
+    log_target: Floats
+    birth: Floats
+    evaluations: int
+
+
+class ReplicaOutput(TypedDict):
+    #: ln Z_N and ln M_N, for every N from the least to the most.
+    log_evidence: Floats
+    log_prior_mass: Floats
+    #: The draws one after another, and the length of each.
+    draws: Floats
+    lengths: Ints
+    swap_rates: Floats
+    round_trips: int
+    evaluations: int

@@ -1,0 +1,147 @@
+"""The kinds of noise that `dawnfit.noise` makes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._base import validate
+from .._base.errors import InputError
+from .._base.options import Catalogue
+from .._base.types import Floats
+from .._data.per_channel import checked_order, on_usable_channels
+from .._data.spectrum import Spectrum
+from .custom import digest
+from .settings import NoiseSettings
+
+
+@dataclass(frozen=True)
+class Whitening:
+    #: W: empty for the identity, a vector for independent channels, or a lower-triangular matrix.
+    matrix: Floats
+    #: The noise level σ that the given errors imply, in K.
+    typical_error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Noise(ABC):
+    """A noise model. The functions of `dawnfit.noise` make them."""
+
+    _name: ClassVar[str]
+    _free: bool = True
+    _prior_scale: float
+    #: An array that the user gave, and the order of its channels.
+    _values: Floats | None = None
+    _order: str | None = None
+
+    def __post_init__(self) -> None:
+        validate.positive("prior_scale", self._prior_scale)
+        checked_order(self._order)
+
+    def __repr__(self) -> str:
+        return f"{self._name}({'free' if self._free else 'fixed'} level)"
+
+    @abstractmethod
+    def _whitening(self, spectrum: Spectrum) -> Whitening:
+        """For a covariance C: W with W C Wᵀ = σ²·1 and det W = 1, so that σ²ⁿ = det C."""
+
+    def _describe(self) -> NoiseSettings:
+        settings: NoiseSettings = {"name": self._name, "free_level": self._free}
+        if self._free:
+            settings["prior_scale"] = float(self._prior_scale)
+        if self._values is not None:
+            settings |= {"values": digest(self._values), "order": self._order}
+        return settings
+
+
+NOISES: Catalogue[Callable[..., Noise]] = Catalogue()
+
+
+class Independent(Noise):
+    """Noise without correlations between channels."""
+
+    _remedy = "drop those channels"
+
+    @abstractmethod
+    def _deviations(self, spectrum: Spectrum) -> Floats:
+        """sᵢ, for each channel or one for all, such that the covariance is ∝ diag(sᵢ²)."""
+
+    def _whitening(self, spectrum: Spectrum) -> Whitening:
+        deviations = self._deviations(spectrum)
+        if not np.all(deviations > 0):
+            raise InputError(
+                f"{self._name} noise needs a positive value at every channel; {self._remedy}"
+            )
+        if np.ptp(deviations) == 0:
+            return Whitening(np.empty(0), float(deviations.flat[0]))
+        typical = float(np.exp(np.log(deviations).mean()))
+        return Whitening(typical / deviations, typical)
+
+    def _given_or(self, own: Floats | None, column: str, spectrum: Spectrum) -> Floats:
+        """The user's values at the usable channels, or else the spectrum's `own`."""
+        if self._values is None:
+            if own is None:
+                raise InputError(
+                    f"this noise model needs {self._name}, and the spectrum has none; name a "
+                    f"column with {column}_column (--{column}-column), or pass them as an array"
+                )
+            return own
+        if not self._values.ndim:
+            return self._values
+        return on_usable_channels(f"the {self._name}", self._values, spectrum, (0,), self._order)
+
+
+class White(Independent):
+    _name = "white"
+
+    def _deviations(self, spectrum: Spectrum) -> Floats:
+        return np.ones(1)
+
+
+class Radiometric(Independent):
+    _name = "radiometric"
+    _remedy = "use white noise"
+
+    def _deviations(self, spectrum: Spectrum) -> Floats:
+        return spectrum.temperature
+
+
+class Weights(Independent):
+    _name = "weights"
+
+    def _deviations(self, spectrum: Spectrum) -> Floats:
+        weights = self._given_or(spectrum.weight, "weight", spectrum)
+        with np.errstate(all="ignore"):
+            return np.where(weights > 0, weights**-0.5, 0.0)
+
+
+class Errors(Independent):
+    _name = "errors"
+
+    def _deviations(self, spectrum: Spectrum) -> Floats:
+        return self._given_or(spectrum.error, "error", spectrum)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Covariance(Noise):
+    _name = "covariance"
+    _values: Floats
+
+    def _whitening(self, spectrum: Spectrum) -> Whitening:
+        from scipy.linalg import solve_triangular
+
+        matrix = on_usable_channels("the covariance", self._values, spectrum, (0, 1), self._order)
+        # The tolerance forgives the rounding of a matrix that was saved as text.
+        if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max():
+            raise InputError("the covariance is not symmetric; check that it was saved whole")
+        try:
+            root = np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "the covariance is not positive definite; add the thermal noise to its diagonal"
+            ) from None
+        typical = float(np.exp(np.log(np.diag(root)).mean()))
+        inverse = solve_triangular(root / typical, np.eye(len(root)), lower=True)
+        return Whitening(inverse, typical)

@@ -1,0 +1,52 @@
+"""Each sampler's own figures. Fields stand in summary.json in this order.
+
+A field that format 1 lacks needs a default, so that earlier folders open.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import msgspec
+
+from .summary import Finite
+
+StopReason: TypeAlias = Literal["precision", "time limit", "sweeps"]
+
+
+@dataclass(frozen=True)
+class NestedDiagnostics:
+    evaluations: int
+    logZ_by_run: list[Finite]
+
+
+@dataclass(frozen=True)
+class TemperingDiagnostics:
+    stopped_by: StopReason
+    sweeps: int
+    evaluations: int
+    #: This and the rest have an entry for each replica.
+    logZ_by_run: list[Finite]
+    round_trips: list[int]
+    swap_rates: list[list[float]]
+
+
+@dataclass(frozen=True)
+class ChainDiagnostics:
+    #: This and the next are by parameter.
+    r_hat: dict[str, Finite]
+    effective_sample_size: dict[str, Finite]
+    divergences: int
+    evaluations: int
+
+
+Diagnostics: TypeAlias = NestedDiagnostics | TemperingDiagnostics | ChainDiagnostics
+
+
+def diagnostics_of(record: Mapping[str, object]) -> Diagnostics:
+    """Reads the record of format 1, which has no tag but a leading field of its own."""
+    if "r_hat" in record:
+        return msgspec.convert(record, ChainDiagnostics)
+    if "stopped_by" in record:
+        return msgspec.convert(record, TemperingDiagnostics)
+    return msgspec.convert(record, NestedDiagnostics)

@@ -3,9 +3,9 @@ from typing import Any, Self, final
 from numpy.typing import ArrayLike
 
 from ._base.core_types import (
+    CovarianceSpec,
     ForegroundSpec,
-    KernelName,
-    KnotOptions,
+    KnotSpec,
     NestedOutput,
     PriorSpec,
     ReplicaOutput,
@@ -64,7 +64,7 @@ class Model:
         frequency: Floats,
         projection: Projection,
         *,
-        knots: tuple[int, KnotOptions] | None,
+        knots: KnotSpec | None,
         shapes: list[ShapeSpec],
         foreground: ForegroundSpec | None,
         instructions: str,
@@ -88,9 +88,7 @@ class GaussianProcess:
         frequency: Floats,
         projection: Projection,
         *,
-        kernel: KernelName,
-        orthogonal: bool,
-        priors: tuple[PriorSpec, PriorSpec],
+        covariance: CovarianceSpec,
         instructions: str,
         threads: int,
     ) -> Self: ...

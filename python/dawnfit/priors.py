@@ -1,7 +1,7 @@
 """Priors on one parameter. Wherever a prior is asked for, a pair (low, high) means `Uniform`."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._base import validate
+from ._base.core_types import PriorSpec
 from ._base.errors import InputError
 from ._base.types import Floats
 
@@ -19,9 +20,9 @@ __all__ = ["Exponential", "HalfNormal", "InverseGamma", "LogUniform", "Normal", 
 class Prior:
     """The base of all priors."""
 
-    def _spec(self) -> tuple[str, float, float]:
-        first, second, *_ = (*astuple(self), 0.0)
-        return type(self).__name__, float(first), float(second)
+    def _spec(self) -> PriorSpec:
+        parameters = {name: float(value) for name, value in asdict(self).items()}
+        return {"family": type(self).__name__, "parameters": parameters}
 
     def _support(self) -> tuple[float, float]:
         return 0.0, math.inf

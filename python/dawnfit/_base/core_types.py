@@ -10,7 +10,12 @@ SignalPriorName: TypeAlias = Literal["contrast", "bounded", "pointwise", "none"]
 KernelName: TypeAlias = Literal["squared-exponential", "matern32", "matern52"]
 #: From a vector of parameters to a curve at the channels.
 Callback: TypeAlias = Callable[[Floats], Floats]
-PriorSpec: TypeAlias = tuple[str, float, float]
+
+
+class PriorSpec(TypedDict):
+    #: The name of a class of `dawnfit.priors`, and its fields.
+    family: str
+    parameters: dict[str, float]
 
 
 class KnotOptions(TypedDict):
@@ -20,6 +25,18 @@ class KnotOptions(TypedDict):
     signal_prior_scale: float
     interpolation: Interpolation
     pin: tuple[float, float] | None
+
+
+class KnotSpec(KnotOptions):
+    #: The number of knots that θ holds.
+    count: int
+
+
+class CovarianceSpec(TypedDict):
+    kernel: KernelName
+    orthogonal: bool
+    amplitude: PriorSpec
+    length_scale: PriorSpec
 
 
 class ShapeSpec(TypedDict):
@@ -50,10 +67,11 @@ class AnchorSpec(TypedDict):
     log_determinant: float
 
 
-class ForegroundSpec(AnchorSpec):
-    form: tuple[Floats, Floats, Floats, bool] | Callback
+class ForegroundSpec(TypedDict):
+    form: LogLinearSpec | Callback
     priors: list[PriorSpec]
     data: Floats
+    anchor: AnchorSpec
 
 
 class NestedOutput(TypedDict):

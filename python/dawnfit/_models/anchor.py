@@ -64,9 +64,8 @@ def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) ->
     spec = _within_bounds(jacobian, target, data - best, ranges, frame)
     spec["gain"] = spec["gain"] * data
     spec["base"] = spec["base"] - spec["gain"] @ offset
-    packed = (offset, exponents, form["additions"], form["leading_amplitude"])
     return Anchor(
-        {**spec, "form": packed, "priors": [prior._spec() for prior in priors], "data": data},
+        ForegroundSpec(form=form, priors=[p._spec() for p in priors], data=data, anchor=spec),
         _tangent(frame, best, np.vstack([exponents * best, form["additions"]])),
     )
 
@@ -102,7 +101,9 @@ def anchor_custom(function: Callback, priors: list[Prior], frame: Frame) -> Anch
     spec = _within_bounds(jacobian, frame.data + shift, frame.data - best, ranges, frame)
     spec["base"] = spec["base"] + spec["gain"] @ shift
     return Anchor(
-        {**spec, "form": function, "priors": [p._spec() for p in priors], "data": frame.data},
+        ForegroundSpec(
+            form=function, priors=[p._spec() for p in priors], data=frame.data, anchor=spec
+        ),
         _tangent(frame, best, jacobian),
     )
 

@@ -20,7 +20,7 @@ from .._data.frame import Frame
 from .._data.spectrum import Spectrum
 from ..priors import HalfNormal, Prior
 from .foreground import PRIOR_SCALE, Foreground, Linear, NonLinear
-from .settings import Convention, Kind, ModelSettings
+from .settings import Convention, ModelSettings
 from .signals import Signal
 from .signals.flexknot import FlexKnot, knot_names
 from .signals.gp import GaussianProcess
@@ -158,9 +158,7 @@ class ParametricProblem(Problem):
         return _core.Model(
             frequency,
             self.frame.projection,
-            knots=(self.knot_counts[-1], self.flexknot._options(frequency))
-            if self.flexknot
-            else None,
+            knots=self.flexknot._spec(frequency) if self.flexknot else None,
             shapes=self.signal._shape_specs(frequency),
             foreground=self._foreground_spec,
             instructions=instructions,
@@ -188,13 +186,10 @@ class ProcessProblem(Problem):
 
     @cached_property
     def kernel(self) -> _core.GaussianProcess:
-        amplitude, length_scale = (prior._spec() for prior in self.priors.values())
         return _core.GaussianProcess(
             self.spectrum.frequency,
             self.frame.projection,
-            kernel=self.signal._kernel,
-            orthogonal=self.signal._kind is Kind.ORTHOGONAL_GP,
-            priors=(amplitude, length_scale),
+            covariance=self.signal._spec(),
             instructions=_instruction_set(),
             threads=allowed_cores(),
         )

@@ -3,14 +3,14 @@
 use dawnfit_core::numeric::batch::Sharing;
 use dawnfit_core::numeric::random::Random;
 use dawnfit_core::samplers::nuts::log_density;
-use dawnfit_core::signal::gp::{self, Covariance, Kernel};
+use dawnfit_core::signal::gp::{self, Kernel};
 use numpy::{PyArray1, PyArray2, PyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, map_rows, matrix, on_plain_point, transform_rows};
 use crate::projection::Projection;
 use crate::raise;
-use crate::spec::{PriorSpec, instruction_set, unknown};
+use crate::spec::{CovarianceSpec, instruction_set};
 
 #[pyclass(frozen, module = "dawnfit._core")]
 pub struct GaussianProcess {
@@ -43,27 +43,19 @@ impl GaussianProcess {
 #[pymethods]
 impl GaussianProcess {
     #[new]
-    #[pyo3(signature = (frequency, projection, *, kernel, orthogonal, priors, instructions, threads))]
+    #[pyo3(signature = (frequency, projection, *, covariance, instructions, threads))]
     fn new(
         frequency: Numbers,
         projection: &Projection,
-        kernel: &str,
-        orthogonal: bool,
-        priors: (PriorSpec, PriorSpec),
+        covariance: CovarianceSpec,
         instructions: &str,
         threads: usize,
     ) -> PyResult<Self> {
-        let (kernel, smallest_share) = match kernel {
-            "squared-exponential" => (Kernel::SquaredExponential, 16),
-            "matern32" => (Kernel::Matern32, 1),
-            "matern52" => (Kernel::Matern52, 1),
-            other => return Err(unknown("kernel", other)),
-        };
-        let covariance = Covariance {
-            kernel,
-            orthogonal,
-            amplitude: priors.0.build()?,
-            length_scale: priors.1.build()?,
+        let covariance = covariance.build()?;
+        // A thread is worth starting for about 200 µs of work, which one dense factorisation is.
+        let smallest_share = match covariance.kernel {
+            Kernel::SquaredExponential => 16,
+            Kernel::Matern32 | Kernel::Matern52 => 1,
         };
         let instructions = instruction_set(instructions)?;
         let inner = gp::GaussianProcess::new(

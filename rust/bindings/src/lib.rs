@@ -57,7 +57,7 @@ mod _core {
         std::thread::available_parallelism().map_or(1, usize::from)
     }
 
-    /// The quantiles of a prior, given as its name and two numbers.
+    /// The quantiles of a prior.
     #[pyfunction]
     fn quantiles(prior: crate::spec::PriorSpec, fractions: Vec<f64>) -> PyResult<Vec<f64>> {
         let prior = prior.build()?;

@@ -90,14 +90,14 @@ impl Model {
     fn new(
         frequency: Numbers,
         projection: &Projection,
-        knots: Option<(usize, KnotSpec)>,
+        knots: Option<KnotSpec>,
         shapes: Vec<ShapeSpec>,
         foreground: Option<ForegroundSpec>,
         instructions: &str,
         threads: usize,
     ) -> PyResult<Self> {
         let channels = Channels::new(&frequency.values).map_err(raise)?;
-        let (count, knots) = knots.unzip();
+        let count = knots.as_ref().map_or(0, |spec| spec.count);
         let flexknot = knots.map(|spec| spec.build(&channels)).transpose()?;
         let shapes = shapes.into_iter().map(ShapeSpec::build).collect::<PyResult<_>>()?;
         let foreground = foreground.map(ForegroundSpec::build).transpose()?;
@@ -114,7 +114,7 @@ impl Model {
         let smallest_share =
             if inner.uses_moments() { 2048 } else { 1 + 30_000 / inner.channel_count() };
         Ok(Self {
-            width: inner.dimension(count.unwrap_or(0)),
+            width: inner.dimension(count),
             inner,
             sharing: Sharing { threads, smallest_share },
         })

@@ -1,4 +1,7 @@
-//! The plain dictionaries and tuples in which Python describes the parts of a model.
+//! The dictionaries in which Python describes the parts of a model. `_base/core_types.py` gives
+//! each a `TypedDict` of the same name.
+
+use std::collections::HashMap;
 
 use dawnfit_core::likelihood::channels::Channels;
 use dawnfit_core::likelihood::foreground::{self, Anchor, Foreground};
@@ -6,6 +9,7 @@ use dawnfit_core::numeric::prior::Prior;
 use dawnfit_core::numeric::simd::InstructionSet;
 use dawnfit_core::signal::flexknot::spline::Interpolation;
 use dawnfit_core::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
+use dawnfit_core::signal::gp::{Covariance, Kernel};
 use dawnfit_core::signal::shapes::{Form, Shape};
 use dawnfit_core::{Callback, Error};
 use numpy::PyArray1;
@@ -14,7 +18,7 @@ use pyo3::prelude::*;
 use crate::InputError;
 use crate::arrays::Numbers;
 
-pub fn unknown(what: &str, name: &str) -> PyErr {
+fn unknown(what: &str, name: &str) -> PyErr {
     InputError::new_err(format!("unknown {what} {name:?}"))
 }
 
@@ -24,18 +28,28 @@ pub fn instruction_set(name: &str) -> PyResult<InstructionSet> {
 }
 
 #[derive(FromPyObject)]
-pub struct PriorSpec(String, f64, f64);
+#[pyo3(from_item_all)]
+pub struct PriorSpec {
+    family: String,
+    parameters: HashMap<String, f64>,
+}
 
 impl PriorSpec {
     pub fn build(&self) -> PyResult<Prior> {
-        let (a, b) = (self.1, self.2);
-        Ok(match self.0.as_str() {
-            "Uniform" => Prior::Uniform { low: a, high: b },
-            "LogUniform" => Prior::LogUniform { low: a, high: b },
-            "Normal" => Prior::Normal { mean: a, sd: b },
-            "HalfNormal" => Prior::HalfNormal { scale: a },
-            "Exponential" => Prior::Exponential { scale: a },
-            "InverseGamma" => Prior::InverseGamma { shape: a, scale: b },
+        let value = |name: &str| {
+            self.parameters.get(name).copied().ok_or_else(|| {
+                InputError::new_err(format!("the {} prior lacks its {name}", self.family))
+            })
+        };
+        Ok(match self.family.as_str() {
+            "Uniform" => Prior::Uniform { low: value("low")?, high: value("high")? },
+            "LogUniform" => Prior::LogUniform { low: value("low")?, high: value("high")? },
+            "Normal" => Prior::Normal { mean: value("mean")?, sd: value("sd")? },
+            "HalfNormal" => Prior::HalfNormal { scale: value("scale")? },
+            "Exponential" => Prior::Exponential { scale: value("scale")? },
+            "InverseGamma" => {
+                Prior::InverseGamma { shape: value("shape")?, scale: value("scale")? }
+            }
             other => return Err(unknown("prior", other)),
         })
     }
@@ -61,6 +75,8 @@ fn callback(function: Py<PyAny>) -> Callback {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct KnotSpec {
+    /// The number of knots that θ holds.
+    pub count: usize,
     frequency_range: (f64, f64),
     temperature_range: (f64, f64),
     interpolation: String,
@@ -114,8 +130,52 @@ impl ShapeSpec {
 }
 
 #[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct CovarianceSpec {
+    kernel: String,
+    orthogonal: bool,
+    amplitude: PriorSpec,
+    length_scale: PriorSpec,
+}
+
+impl CovarianceSpec {
+    pub fn build(self) -> PyResult<Covariance> {
+        let kernel = match self.kernel.as_str() {
+            "squared-exponential" => Kernel::SquaredExponential,
+            "matern32" => Kernel::Matern32,
+            "matern52" => Kernel::Matern52,
+            other => return Err(unknown("kernel", other)),
+        };
+        Ok(Covariance {
+            kernel,
+            orthogonal: self.orthogonal,
+            amplitude: self.amplitude.build()?,
+            length_scale: self.length_scale.build()?,
+        })
+    }
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct LogLinearSpec {
+    offset: Numbers,
+    exponents: Numbers,
+    additions: Numbers,
+    leading_amplitude: bool,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct AnchorSpec {
+    base: Numbers,
+    gain: Numbers,
+    spread: Numbers,
+    log_determinant: f64,
+}
+
+#[derive(FromPyObject)]
 enum FormSpec {
-    LogLinear(Numbers, Numbers, Numbers, bool),
+    LogLinear(LogLinearSpec),
     Custom(Py<PyAny>),
 }
 
@@ -125,30 +185,30 @@ pub struct ForegroundSpec {
     form: FormSpec,
     priors: Vec<PriorSpec>,
     data: Numbers,
-    base: Numbers,
-    gain: Numbers,
-    spread: Numbers,
-    log_determinant: f64,
+    anchor: AnchorSpec,
 }
 
 impl ForegroundSpec {
     pub fn build(self) -> PyResult<Foreground> {
         let form = match self.form {
             FormSpec::Custom(function) => foreground::Form::Custom(callback(function)),
-            FormSpec::LogLinear(offset, exponents, additions, leading_amplitude) => {
-                foreground::Form::LogLinear {
-                    offset: offset.values,
-                    exponents: exponents.values,
-                    additions: additions.values,
-                    leading_amplitude,
-                }
-            }
+            FormSpec::LogLinear(LogLinearSpec {
+                offset,
+                exponents,
+                additions,
+                leading_amplitude,
+            }) => foreground::Form::LogLinear {
+                offset: offset.values,
+                exponents: exponents.values,
+                additions: additions.values,
+                leading_amplitude,
+            },
         };
         let anchor = Anchor {
-            base: self.base.values,
-            gain: self.gain.values,
-            spread: self.spread.values,
-            log_determinant: self.log_determinant,
+            base: self.anchor.base.values,
+            gain: self.anchor.gain.values,
+            spread: self.anchor.spread.values,
+            log_determinant: self.anchor.log_determinant,
         };
         Ok(Foreground { form, priors: priors(&self.priors)?, anchor, data: self.data.values })
     }

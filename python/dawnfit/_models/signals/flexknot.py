@@ -7,7 +7,7 @@ from itertools import islice
 from typing import cast, get_args
 
 from ..._base import validate
-from ..._base.core_types import Interpolation, KnotOptions, SignalPriorName
+from ..._base.core_types import Interpolation, KnotOptions, KnotSpec, SignalPriorName
 from ..._base.errors import InputError
 from ..._base.options import Option, either
 from ..._base.types import Floats
@@ -111,6 +111,9 @@ class FlexKnot(Signal):
             "interpolation": self._interpolation,
             "pin": self._pin,
         }
+
+    def _spec(self, frequency: Floats) -> KnotSpec:
+        return {**self._options(frequency), "count": self._knots[-1]}
 
     def _describe(self, frequency: Floats) -> SignalSettings:
         options = self._options(frequency)

@@ -3,7 +3,7 @@
 from typing import get_args
 
 from ..._base import validate
-from ..._base.core_types import KernelName
+from ..._base.core_types import CovarianceSpec, KernelName
 from ..._base.errors import InputError
 from ..._base.options import Option, either
 from ..._base.types import Floats
@@ -57,6 +57,14 @@ class GaussianProcess(Signal):
 
     def _priors(self, frequency: Floats) -> dict[str, Prior]:
         return self._chosen
+
+    def _spec(self) -> CovarianceSpec:
+        return {
+            "kernel": self._kernel,
+            "orthogonal": self._kind is Kind.ORTHOGONAL_GP,
+            "amplitude": self._chosen["amplitude"]._spec(),
+            "length_scale": self._chosen["length_scale"]._spec(),
+        }
 
     def _describe(self, frequency: Floats) -> SignalSettings:
         return super()._describe(frequency) | {"kernel": self._kernel}

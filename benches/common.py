@@ -31,7 +31,8 @@ def data_file(name: str) -> Path:
 
 
 def reference_values() -> dict[str, Any]:
-    return json.loads(data_file("../reference/values.json").read_text())
+    path = Path(__file__).parents[1] / "tests" / "fixtures" / "reference-values.json"
+    return json.loads(path.read_text())
 
 
 def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:

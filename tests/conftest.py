@@ -2,15 +2,19 @@
 
 import json
 import os
-import subprocess
+import signal
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 import dawnfit as df
 from dawnfit import _core
+from dawnfit._cli import main
+from helpers import FIXTURES
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -24,6 +28,11 @@ settings.register_profile(
 settings.load_profile("dawnfit")
 
 
+def pytest_configure():
+    # Workers and subprocesses inherit this. Their idle BLAS threads would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session")
 def shared_data() -> Path:
     """The folder with the EDGES files, which are not ours to commit."""
@@ -34,12 +43,21 @@ def shared_data() -> Path:
 
 
 @pytest.fixture(scope="session")
-def values(shared_data):
-    """Independently computed answers, kept beside the data."""
-    path = shared_data.parent / "reference" / "values.json"
-    if not path.is_file():
-        pytest.skip(f"the reference values are not at {path}")
-    return json.loads(path.read_text())
+def values():
+    """Independently computed answers."""
+    return json.loads((FIXTURES / "reference-values.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def reference_spectrum(request):
+    """Gives a spectrum by its name in `values`. Only "edges" can skip a test."""
+
+    def named(name):
+        if name == "edges":
+            return request.getfixturevalue("edges")
+        return df.read_spectrum(FIXTURES / f"{name}.csv")
+
+    return named
 
 
 @pytest.fixture(scope="session")
@@ -58,16 +76,32 @@ def instruction_set(request, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def mock_folder(tmp_path_factory, mock):
+def fitted_once(tmp_path_factory):
+    """Gives the result folder of this name, which `fit(folder)` makes once for all workers."""
+    root = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        root = root.parent
+
+    def folder_of(name, fit):
+        folder = root / f"fitted-{name}"
+        with FileLock(root / f"fitted-{name}.lock"):
+            if not (root / f"fitted-{name}.done").exists():
+                fit(folder)
+                (root / f"fitted-{name}.done").touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def mock_folder(fitted_once, mock):
     """The three default fits of the mock. Tests that write must copy it."""
-    folder = tmp_path_factory.mktemp("results") / "mock"
     signals = [
         (df.FlexKnot(range(4, 11)), df.Tempering(sweeps=8192, replicas=4)),
         df.GaussianProcess(),
         df.FlattenedGaussian(),
     ]
-    df.fit_all(mock, signals, out=folder)
-    return folder
+    return fitted_once("mock", lambda folder: df.fit_all(mock, signals, out=folder))
 
 
 @pytest.fixture(scope="session")
@@ -76,21 +110,28 @@ def mock_fits(mock_folder):
 
 
 @pytest.fixture
-def dawnfit(tmp_path):
-    """Runs the command in an empty folder, and checks its exit status."""
+def dawnfit(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, and checks its exit status.
 
-    def run(*arguments, status=0, env=None):
-        done = subprocess.run(
-            [sys.executable, "-m", "dawnfit", *map(str, arguments)],
-            cwd=tmp_path,
-            capture_output=True,
-            encoding="utf-8",
-            # No test may reach for the real download.
-            env=os.environ | {"DAWNFIT_DATA_DIR": str(tmp_path)} | (env or {}),
-            timeout=600,
-        )
-        assert done.returncode == status, done.stderr
-        assert "Traceback" not in done.stderr
-        return done
+    It runs in this process, since a new one would spend seconds on imports. An exception that
+    would have been a traceback fails the test.
+    """
+    monkeypatch.chdir(tmp_path)
+    # No test may reach for the real download.
+    monkeypatch.setenv("DAWNFIT_DATA_DIR", str(tmp_path))
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["dawnfit", *map(str, arguments)])
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            with pytest.raises(SystemExit) as left:
+                main()
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+        stdout, stderr = capsys.readouterr()
+        assert (left.value.code or 0) == status, stderr
+        assert "Traceback" not in stderr
+        return SimpleNamespace(stdout=stdout, stderr=stderr)
 
     return run

@@ -1,12 +1,14 @@
 """Spectra and comparisons that several test files use."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import dawnfit as df
 from dawnfit import reference
 
+FIXTURES = Path(__file__).parent / "fixtures"
 FREQUENCY = np.linspace(51.0, 99.0, 97)
 SKY = np.array([1570.0, 620.0, -1000.0, 700.0, -175.0])
 
@@ -33,10 +35,21 @@ def quiet_fit(*arguments, **options):
         return df.fit(*arguments, **options)
 
 
-def assert_recovered(result, truth):
+def assert_recovered(result, truth, widest):
+    """Each posterior holds its truth, and has a standard deviation under that in `widest`."""
     for name, value in truth.items():
         entry = result.parameters[name]
+        assert entry["sd"] < widest[name], (name, entry)
         assert abs(entry["mean"] - value) < 4 * entry["sd"], (name, entry)
+
+
+def assert_evidence(estimate, expected, *, largest_error, slack=0.0):
+    """ln Z is within four of its errors, plus `slack` for that of `expected`. The error is capped,
+    or a sampler could pass by claiming a large one."""
+    assert estimate.logZ_error < largest_error, estimate.logZ_error
+    assert abs(estimate.logZ - expected) < slack + 4 * estimate.logZ_error, (
+        f"{estimate.logZ} ± {estimate.logZ_error}, expected {expected}"
+    )
 
 
 def assert_same_results(first, second):

@@ -2,16 +2,20 @@
 
 import csv
 import json
+import re
 import shutil
-from types import SimpleNamespace
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-import typer
+from scipy import special
 
 import dawnfit as df
-from dawnfit._cli.app import app
+from dawnfit._cli.app import command
+from dawnfit._cli.arguments import collect
 from dawnfit._cli.choices import plan_of
+from dawnfit._cli.fit_arguments import FitArguments
 from dawnfit._workflow.analysis import Analysis
 
 NULL = ["--signal", "none", "--no-report"]
@@ -21,18 +25,28 @@ def write_csv(path, *columns, header="Frequency [MHz],Tsky [K]"):
     np.savetxt(path, np.column_stack(columns), delimiter=",", header=header, comments="")
 
 
-def test_fit_prints_evidences_and_writes_a_report(dawnfit, tmp_path):
-    done = dawnfit("fit", "mock", "--knots", "5-7", "--sweeps", "1024", "--live-points", "80")
+def test_fit_prints_evidences(dawnfit, tmp_path):
+    done = dawnfit(
+        "fit", "mock", "--knots", "5-7", "--sweeps", "1024", "--live-points", "80", "--no-report"
+    )
     results = df.load(tmp_path / "dawnfit-mock")
     assert list(results) == ["flexknot", "gp", "flattened-gaussian"]
     assert all(
         f"{entry.logZ:.2f}" in done.stdout for entry in results["flexknot"].by_knots.values()
     )
     assert "flexknot: " in done.stderr
-    assert (
-        tmp_path / "dawnfit-mock" / "figures" / "flexknot.posterior.png"
-    ).stat().st_size > 10_000
-    assert "report.html" in done.stdout
+
+
+def test_fit_writes_a_report(dawnfit, tmp_path):
+    assert "report.html" in dawnfit("fit", "mock", "--signal", "none").stdout
+    assert (tmp_path / "dawnfit-mock" / "report.html").stat().st_size > 10_000
+
+
+def test_the_exit_status_reaches_the_shell(tmp_path):
+    command = [sys.executable, "-m", "dawnfit", "fit", "missing.csv"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("Error: ")
 
 
 def test_the_default_folder_never_replaces_other_work(dawnfit, tmp_path):
@@ -44,8 +58,8 @@ def test_the_default_folder_never_replaces_other_work(dawnfit, tmp_path):
 
 
 def settings_of(spectrum, line):
-    command = typer.main.get_command(app).commands["fit"]
-    arguments = SimpleNamespace(**command.make_context("fit", ["mock", *line.split()]).params)
+    context = command("fit").make_context("fit", ["mock", *line.split()])
+    arguments = collect(FitArguments, context.params)
     return json.dumps(Analysis(spectrum, plan_of(arguments)).purpose)
 
 
@@ -210,9 +224,25 @@ def test_simulate(dawnfit, tmp_path, mock):
     )
 
 
-def test_paper_without_edges_does_the_synthetic_half(dawnfit, tmp_path):
+def test_paper_without_edges_does_the_synthetic_half(dawnfit, tmp_path, mock):
     printed = dawnfit("paper", "--precision", "0.5").stdout
     assert "only the synthetic half" in printed
-    assert "0.93 [0.2, 2.1]" in printed
+    lines = [re.split(r"\s{2,}", line) for line in printed.splitlines() if line.startswith("mock ")]
+    stated, ours = ({line[1]: line[column] for line in lines} for column in (2, 3))
+    assert stated["GP amplitude [K], 95% interval"] == "0.93 [0.2, 2.1]"
+    assert ours["most probable number of knots"] == "6"
+    knots = df.load(tmp_path / "dawnfit-paper" / "mock-contrast")["flexknot"].by_knots
+    assert float(ours["ln Z at 15 knots"].split()[0]) == pytest.approx(knots[15].logZ, abs=0.051)
+    # The paper's mock has other noise than ours, so our GP is held to a sum over a grid.
+    axes = np.linspace(0.1, 6, 30), np.linspace(4, 10, 20), np.linspace(0.018, 0.033, 12)
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    weights = special.softmax(df.Model(mock, df.GaussianProcess()).log_posterior(grid))
+    for quantity, mean, tolerance in zip(
+        ["GP amplitude [K], 95% interval", "GP length scale [MHz], 95% interval", "GP noise [K]"],
+        weights @ grid,
+        [0.08, 0.1, 3e-4],
+        strict=True,
+    ):
+        assert float(ours[quantity].split()[0]) == pytest.approx(mean, abs=tolerance)
     drawn = {int(path.name[:2]) for path in (tmp_path / "dawnfit-paper" / "figures").glob("*.pdf")}
     assert drawn == set(range(1, 18)) - {6, 11, 12, 13}

@@ -2,12 +2,11 @@
 
 import multiprocessing
 import os
+import shlex
 import shutil
-import signal
 import subprocess
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -26,25 +25,29 @@ SIGNALS = [
     (df.FlexKnot(3), df.Nested(live_points=60, repeats=2)),
     (df.GaussianProcess(), df.NUTS(draws=200, warmup=100)),
 ]
-COMMAND = [
-    sys.executable,
-    "-m",
-    "dawnfit",
-    "fit",
-    "mock",
-    "--knots",
-    "4-8",
-    "--precision",
-    "0.3",
-    "--time-limit",
-    "inf",
-    "--replicas",
-    "4",
-    "--live-points",
-    "200",
-    "--no-report",
-    "--out",
-]
+ARGUMENTS = shlex.split(
+    "fit mock --knots 2-3 --precision 0.3 --time-limit inf --replicas 4 --live-points 100 "
+    "--draws 300 --warmup 150 --no-report --out"
+)
+COMMAND = [sys.executable, "-m", "dawnfit", *ARGUMENTS]
+#: The command, which signals itself just "before" or "after" it puts a matching file in place.
+SIGNALLED = """
+import pathlib, signal, sys
+from dawnfit._cli import main
+
+name, when, pattern = (sys.argv.pop(1) for _ in range(3))
+replace = pathlib.Path.replace
+
+def replace_and_signal(source, target):
+    matches = pathlib.Path(target).match(pattern)
+    if when == "after" or not matches:
+        replace(source, target)
+    if matches:
+        signal.raise_signal(getattr(signal, name))
+
+pathlib.Path.replace = replace_and_signal
+main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -102,10 +105,11 @@ def test_a_local_dask_cluster(mock, threaded):
 
 
 @pytest.fixture(scope="module")
-def uninterrupted(tmp_path_factory):
-    out = tmp_path_factory.mktemp("whole")
-    subprocess.run([*COMMAND, out], check=True, capture_output=True)
-    return df.load(out)
+def uninterrupted(fitted_once):
+    def fit(out):
+        subprocess.run([*COMMAND, out], check=True, capture_output=True)
+
+    return df.load(fitted_once("uninterrupted", fit))
 
 
 def test_mpi(uninterrupted, tmp_path):
@@ -126,63 +130,52 @@ def test_mpi(uninterrupted, tmp_path):
     assert_same_results(df.load(tmp_path), uninterrupted)
 
 
-def stop_once(out, pattern, how):
-    """Starts the command, and sends it a signal as soon as a file of this pattern appears."""
-    with subprocess.Popen(
-        [*COMMAND, out], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as process:
-        while not any(out.glob(pattern)):
-            assert process.poll() is None, process.stderr.read()
-            time.sleep(0.002)
-        process.send_signal(how)
-        errors = process.communicate()[1]
-    assert "Traceback" not in errors
-    assert not (out / "summary.json").exists()
-    return process.returncode
-
-
 @posix_only
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM", "SIGINT"])
 def test_a_killed_process_resumes_to_the_same_result(uninterrupted, tmp_path, how):
     moments = [
-        ".dawnfit/purpose.json",
-        ".dawnfit/*/flexknot/replica-2.npz",
-        "spectrum.npz",
-        ".dawnfit/*/gp/chain-1.npz",
-        ".dawnfit/*/flattened-gaussian/run1.npz",
+        ("after", ".dawnfit/purpose.json"),
+        ("after", ".dawnfit/*/flexknot/*.npz"),
+        ("before", "fits/flexknot.npz"),
+        ("after", ".dawnfit/*/gp/chain-1.npz"),
+        ("after", ".dawnfit/*/flattened-gaussian/run1.npz"),
     ]
-    for pattern in moments:
-        assert stop_once(tmp_path, pattern, getattr(signal, how)) == (
-            -9 if how == "SIGKILL" else 130
-        )
+    for moment in moments:
+        command = [sys.executable, "-c", SIGNALLED, how, *moment, *ARGUMENTS, tmp_path]
+        stopped = subprocess.run(command, capture_output=True, text=True)
+        assert stopped.returncode == (-9 if how == "SIGKILL" else 130), (moment, stopped.stderr)
+        assert "Traceback" not in stopped.stderr
+        assert not (tmp_path / "summary.json").exists()
     done = subprocess.run([*COMMAND, tmp_path], check=True, capture_output=True, text=True)
     assert done.stdout.count("finished earlier") == 2
     assert_same_results(df.load(tmp_path), uninterrupted)
     assert not list(tmp_path.rglob("*.partial"))
 
 
+class Interrupting:
+    """Runs each task as it is submitted. Ctrl-C comes after `allowed`, and the rest never start."""
+
+    def __init__(self, allowed=None):
+        self.allowed, self.keys = allowed, []
+
+    def submit(self, function, state, seconds, stop):
+        future, earlier = Future(), len(self.keys)
+        self.keys.append(function.__self__.key)
+        if self.allowed is None or earlier < self.allowed:
+            future.set_result(function(state, 1e6, stop))
+        elif earlier == self.allowed:
+            future.set_exception(KeyboardInterrupt())
+        return future
+
+
 def test_finished_tasks_are_not_run_again(mock, tmp_path):
-    class Counting(ThreadPoolExecutor):
-        def __init__(self, allowed):
-            super().__init__(1)
-            self.allowed, self.ran = allowed, []
-
-        def submit(self, function, *arguments):
-            def run():
-                if len(self.ran) == self.allowed:
-                    time.sleep(0.5)  # Lets the finished ones be saved first.
-                    raise KeyboardInterrupt
-                self.ran.append(function.__self__.key)
-                return function(*arguments)
-
-            return super().submit(run)
-
     options = {"sampler": df.Nested(live_points=50), "out": tmp_path, "overwrite": True}
-    with Counting(2) as first, pytest.raises(KeyboardInterrupt):
+    first, second = Interrupting(2), Interrupting()
+    with pytest.raises(KeyboardInterrupt):
         df.fit(mock, df.Gaussian(), executor=first, **options)
-    with Counting(9) as second:
-        df.fit(mock, df.Gaussian(), executor=second, **options)
-    assert (first.ran, second.ran) == (["run1", "run2"], ["run3", "run4"])
+    df.fit(mock, df.Gaussian(), executor=second, **options)
+    assert first.keys == ["run1", "run2", "run3", "run4"]
+    assert [key for key in second.keys if key in first.keys] == ["run3", "run4"]
 
 
 def test_the_cpu_allowance_is_respected(monkeypatch):

@@ -142,6 +142,7 @@ class Page(HTMLParser):
 
 def test_the_report_is_self_contained_and_opens_with_findings(mock_folder, tmp_path):
     page = Page(df.write_report(shutil.copytree(mock_folder, tmp_path / "copy")))
+    assert (tmp_path / "copy" / "figures" / "flexknot.posterior.png").stat().st_size > 10_000
     assert len(page.addresses) > 12
     assert all(address.startswith("data:image/png") for address in page.addresses)
     parts = [

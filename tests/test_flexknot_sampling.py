@@ -1,5 +1,7 @@
 """Tempering and Nested on FlexKnot: evidences, priors, errors and warnings."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -7,16 +9,20 @@ from scipy import special, stats
 import dawnfit as df
 from dawnfit import _core, reference
 from dawnfit._inference.samplers.replica import ReplicaTask
-from dawnfit._models.problem import Problem
-from helpers import FREQUENCY, quiet_fit, spectrum_with
+from dawnfit._models.problem import ParametricProblem
+from helpers import FREQUENCY, assert_evidence, quiet_fit, spectrum_with
 
 
 @pytest.fixture(scope="module", params=["edges_exact", "edges_paper", "mock_exact"])
-def default_fit(request, shared_data, values):
+def default_fit(request, reference_spectrum, fitted_once, values):
     data, convention = request.param.split("_")
-    spectrum = df.read_spectrum(shared_data / {"edges": "edges_2018.csv", "mock": "mock.csv"}[data])
-    # Without the time limit, the outcome does not depend on the speed of the machine.
-    result = df.fit(spectrum, convention=convention, sampler=df.Tempering(time_limit=None))
+    spectrum = reference_spectrum(data)
+
+    def fit(folder):
+        # Without the time limit, the outcome does not depend on the speed of the machine.
+        df.fit(spectrum, convention=convention, sampler=df.Tempering(time_limit=None), out=folder)
+
+    result = df.load(fitted_once(request.param, fit))["flexknot"]
     return result, values["flexknot_posterior"][request.param]
 
 
@@ -46,54 +52,70 @@ def test_default_modes_match_the_reference(default_fit):
         assert families[0].weight > 0.9
 
 
-def test_nested_agrees_with_the_reference(edges, values):
-    expected = values["flexknot_posterior"]["edges_exact"]
-    result = quiet_fit(edges, df.FlexKnot([2, 6]), sampler=df.Nested(repeats=6))
+@pytest.mark.parametrize(("data", "counts"), [("mock", [2, 3]), ("edges", [2, 6])])
+def test_nested_agrees_with_the_reference(reference_spectrum, values, data, counts):
+    expected = values["flexknot_posterior"][f"{data}_exact"]["logZ"]
+    result = quiet_fit(reference_spectrum(data), df.FlexKnot(counts), sampler=df.Nested(repeats=6))
     for knots, entry in result.by_knots.items():
-        assert entry.logZ == pytest.approx(expected["logZ"][str(knots)], abs=4 * entry.logZ_error)
+        largest_error = {2: 0.12, 3: 0.2, 6: 0.4}[knots]
+        assert_evidence(entry, expected[str(knots)], largest_error=largest_error)
         assert entry.logZ_error >= stats.sem(entry.runs) * (1 - 1e-9)
         assert entry.log_prior_mass == pytest.approx(values["log_prior_mass"][str(knots)], abs=0.1)
 
 
-def test_without_the_likelihood_the_prior_comes_back(edges, values):
-    problem = Problem(edges, df.FlexKnot(), None, None, "exact")
+def test_without_the_likelihood_the_prior_comes_back(mock, values):
+    """The mock has the channels of EDGES, and the prior depends on nothing else."""
+    problem = ParametricProblem(mock, df.FlexKnot(), None, None, "exact")
     tasks = [ReplicaTask(f"r{r}", problem, 30_000, 0, likelihood=False) for r in range(6)]
     masses = np.array(
         [task.advance(None, 1e5, _core.StopFlag()).output["log_evidence"] for task in tasks]
     )
     expected = [values["log_prior_mass"][str(knots)] for knots in range(2, 16)]
+    assert stats.sem(masses).mean() < 0.03
     # The reference is rounded to 0.01, and has an error of its own of about as much.
     assert np.all(np.abs(masses.mean(axis=0) - expected) < 0.02 + 5 * stats.sem(masses).mean())
 
 
-@pytest.mark.parametrize(
-    "sampler", [df.Tempering(sweeps=6000), df.Nested(repeats=6, live_points=200)]
-)
-@pytest.mark.parametrize(
-    "options",
-    [
+@pytest.fixture(
+    scope="module",
+    params=[
         {},
         {"signal_prior": "bounded", "signal_prior_scale": 0.3},
         {"signal_prior": "pointwise"},
         {"signal_prior": "none", "pin": (70, 0.1)},
     ],
 )
-def test_evidences_match_plain_monte_carlo(sampler, options):
-    """On data so weak that averaging over the prior works."""
-    frequency, counts = FREQUENCY[::4], [2, 3, 5]
+def weak_data(request):
+    """A fit to data so weak that averaging over the prior works, and by number of knots those
+    averages: ln Z_N, its error, and ln M_N."""
+    frequency, counts, draws = FREQUENCY[::4], [2, 3, 5], 1_000_000
     spectrum = spectrum_with(0.3 * np.sin(frequency / 6), frequency=frequency, sigma=0.15)
     shared = {"foreground": df.foregrounds.polynomial(5), "noise": df.noise.white(sigma=0.15)}
-    options = options | {"temperature_range": (-0.5, 0.5)}
-    result = quiet_fit(spectrum, df.FlexKnot(counts, **options), sampler=sampler, **shared)
-    sums = []
+    options, averages = request.param | {"temperature_range": (-0.5, 0.5)}, {}
     for knots in counts:
         model = df.Model(spectrum, df.FlexKnot(knots, **options), **shared)
-        theta = model.prior_transform(np.random.default_rng(0).uniform(size=(1_000_000, 2 * knots)))
-        target, entry = model.log_target(theta), result.by_knots[knots]
-        error = np.hypot(entry.logZ_error, np.linalg.norm(special.softmax(target)))
-        assert entry.logZ == pytest.approx(special.logsumexp(target) - np.log(1e6), abs=5 * error)
-        sums.append([special.logsumexp(target), special.logsumexp(model.log_signal_prior(theta))])
-    total, mass = special.logsumexp(sums, axis=0)
+        theta = model.prior_transform(np.random.default_rng(0).uniform(size=(draws, 2 * knots)))
+        target = model.log_target(theta)
+        averages[knots] = (
+            special.logsumexp(target) - np.log(draws),
+            np.linalg.norm(special.softmax(target)),
+            special.logsumexp(model.log_signal_prior(theta)) - np.log(draws),
+        )
+    return partial(quiet_fit, spectrum, df.FlexKnot(counts, **options), **shared), averages
+
+
+@pytest.mark.parametrize(
+    "sampler", [df.Tempering(sweeps=6000), df.Nested(repeats=6, live_points=200)]
+)
+def test_evidences_match_plain_monte_carlo(sampler, weak_data):
+    fit, averages = weak_data
+    result = fit(sampler=sampler)
+    for knots, (logZ, error, _) in averages.items():
+        entry = result.by_knots[knots]
+        assert entry.logZ_error < 0.12
+        assert entry.logZ == pytest.approx(logZ, abs=5 * np.hypot(entry.logZ_error, error))
+    total, _, mass = special.logsumexp(list(averages.values()), axis=0)
+    assert result.logZ_error < 0.08
     assert result.logZ == pytest.approx(total - mass, abs=0.01 + 5 * result.logZ_error)
     for knots, entry in result.by_knots.items():
         assert np.mean(result.samples["knots"] == knots) == pytest.approx(

@@ -10,9 +10,7 @@ import pytest
 
 import dawnfit as df
 from dawnfit._workflow.storage import claim
-from helpers import assert_same_results
-
-FIXTURES = Path(__file__).parent / "fixtures"
+from helpers import FIXTURES, assert_same_results
 
 
 def contents(folder):
@@ -135,13 +133,15 @@ def test_an_unwritable_output_is_found_before_sampling(tmp_path, mock, below):
     assert (tmp_path / "file").read_text() == "mine"
 
 
+@pytest.fixture(scope="module")
+def unsaved(mock):
+    signals = [df.GaussianProcess(), df.NoSignal()]
+    return signals, df.fit_all(mock, signals)
+
+
 @pytest.mark.parametrize("writes", [2, 7, 14, 16, 18])
-def test_a_full_disk_loses_nothing(tmp_path, mock, monkeypatch, writes):
-    signals, allowed, replace = (
-        [df.GaussianProcess(), df.NoSignal()],
-        iter(range(writes)),
-        Path.replace,
-    )
+def test_a_full_disk_loses_nothing(tmp_path, mock, unsaved, monkeypatch, writes):
+    (signals, expected), allowed, replace = unsaved, iter(range(writes)), Path.replace
 
     def replace_until_full(source, target):
         if next(allowed, None) is None:
@@ -157,7 +157,7 @@ def test_a_full_disk_loses_nothing(tmp_path, mock, monkeypatch, writes):
     for checkpoint in list(tmp_path.glob(".dawnfit/*/*/*.npz"))[:1]:
         checkpoint.write_bytes(checkpoint.read_bytes()[:-100])
     df.fit_all(mock, signals, out=tmp_path)
-    assert_same_results(df.load(tmp_path), df.fit_all(mock, signals))
+    assert_same_results(df.load(tmp_path), expected)
 
 
 @pytest.mark.parametrize("name", ["summary.json", "spectrum.npz", "fits/none.npz"])

@@ -101,14 +101,15 @@ def test_signal_draws_follow_the_closed_form(orthogonal, kernel):
 
 @pytest.mark.parametrize("data", ["edges", "mock"])
 @pytest.mark.parametrize("kind", ["orthogonal", "plain"])
-def test_posterior_matches_quadrature(shared_data, values, data, kind):
-    spectrum = df.read_spectrum(shared_data / {"edges": "edges_2018.csv", "mock": "mock.csv"}[data])
-    result = df.fit(spectrum, df.GaussianProcess(orthogonal=kind == "orthogonal"))
+def test_posterior_matches_quadrature(reference_spectrum, values, data, kind):
+    result = df.fit(reference_spectrum(data), df.GaussianProcess(orthogonal=kind == "orthogonal"))
     expected = values["gp_posterior"][f"{data}_{kind}"]
     assert result.logZ == pytest.approx(expected["logZ"], abs=0.05)
     assert result.diagnostics["divergences"] == 0
     for name, size in result.diagnostics["effective_sample_size"].items():
+        assert size > 400
         error = expected[name]["sd"] / np.sqrt(size)
+        assert result.parameters[name]["sd"] == pytest.approx(expected[name]["sd"], rel=0.2)
         assert result.parameters[name]["mean"] == pytest.approx(
             expected[name]["mean"], abs=4 * error + 5e-6
         )
@@ -157,10 +158,10 @@ def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
     assert result.logZ == pytest.approx(
         special.logsumexp(log_likelihood) - 2 * np.log(150), abs=0.02
     )
-    entry = result.parameters["length_scale"]
-    assert entry["mean"] == pytest.approx(
-        special.softmax(log_likelihood) @ grid[:, 1], abs=0.2 * entry["sd"]
-    )
+    weights, entry = special.softmax(log_likelihood), result.parameters["length_scale"]
+    mean = weights @ grid[:, 1]
+    sd = np.sqrt(weights @ (grid[:, 1] - mean) ** 2)
+    assert (entry["mean"], entry["sd"]) == pytest.approx((mean, sd), abs=0.2 * sd)
 
 
 def test_a_poor_run_is_called_one(mock):

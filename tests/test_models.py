@@ -1,6 +1,7 @@
 """Every foreground, noise model and signal agrees with the reference and recovers a truth."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,12 +9,25 @@ from scipy import special, stats
 
 import dawnfit as df
 from dawnfit import foregrounds, noise, reference
-from helpers import FREQUENCY, assert_recovered, likelihood_of, quiet_fit, sky, spectrum_with
+from helpers import (
+    FREQUENCY,
+    assert_evidence,
+    assert_recovered,
+    likelihood_of,
+    quiet_fit,
+    sky,
+    spectrum_with,
+)
 
 X = FREQUENCY / 75
 TROUGH = {"depth": 0.6, "centre": 77.0, "width": 12.0}
 SIGNAL = reference.gaussian(FREQUENCY, **TROUGH)
 QUICK = df.Nested(live_points=120, repeats=4)
+#: Twice the largest posterior sd that 20 mK of noise leaves here, and far below any prior's.
+WIDEST = {
+    **{"depth": 0.08, "centre": 0.3, "width": 1.1, "tau": 1.6, "sigma_noise": 0.003},
+    **{"amplitude": 0.007, "period": 0.15, "phase": 0.08, "index": 0.45},
+}
 WAVY = np.array([X**-2.5, X**-1.5, np.sin(FREQUENCY)])
 
 LINEAR = {
@@ -42,7 +56,7 @@ def test_linear_foregrounds(name):
     expected = likelihood_of(spectrum, design).of_signal(SIGNAL, 0.03)
     assert model.log_likelihood([*TROUGH.values(), 0.03]) == pytest.approx(expected, abs=1e-6)
     result = df.fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICK)
-    assert_recovered(result, TROUGH | {"sigma_noise": 0.02})
+    assert_recovered(result, TROUGH | {"sigma_noise": 0.02}, WIDEST)
 
 
 def test_physical_foreground_reproduces_the_edges_residuals(edges, shared_data):
@@ -70,11 +84,13 @@ NON_LINEAR = {
         foregrounds.log_polynomial(4),
         [7.4, -2.55, -0.1, 0.05],
         reference.log_polynomial,
+        {"b_0": 2e-5, "b_1": 6e-5, "b_2": 4e-4, "b_3": 1e-3},
     ),
     "ionospheric": (
         foregrounds.ionospheric(),
         [1700.0, -0.05, -0.08, 0.01, 8.0],
         reference.ionospheric,
+        {"b_0": 110, "b_1": 0.03, "b_2": 0.02, "b_3": 0.002, "b_4": 110},
     ),
     "custom": (
         foregrounds.custom(
@@ -82,13 +98,14 @@ NON_LINEAR = {
         ),
         [1700.0, -2.55],
         lambda frequency, b: power_law(frequency, *b),
+        {"level": 0.01, "slope": 2e-5},
     ),
 }
 
 
 @pytest.mark.parametrize("name", NON_LINEAR)
 def test_non_linear_foregrounds(name):
-    foreground, truth, curve = NON_LINEAR[name]
+    foreground, truth, curve, widest = NON_LINEAR[name]
     spectrum = spectrum_with(SIGNAL, foreground=curve(FREQUENCY, np.array(truth)))
     model = pickle.loads(pickle.dumps(df.Model(spectrum, df.Gaussian(), foreground=foreground)))
     slow = likelihood_of(spectrum, np.empty((0, len(X))))
@@ -97,13 +114,12 @@ def test_non_linear_foregrounds(name):
         expected, abs=1e-6
     )
     result = quiet_fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICK)
-    assert_recovered(
-        result, dict(zip(model.parameter_names, [*TROUGH.values(), *truth, 0.02], strict=True))
-    )
+    truths = dict(zip(model.parameter_names, [*TROUGH.values(), *truth, 0.02], strict=True))
+    assert_recovered(result, truths, WIDEST | widest)
     assert result.best_fit["rms"] < 0.025
 
 
-@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=4096, replicas=4)])
+@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=1024, replicas=4)])
 @pytest.mark.parametrize("built_in", [True, False])
 def test_non_linear_evidence_matches_laplace(sampler, built_in):
     """The change of variables that speeds the sampling must leave the evidence alone."""
@@ -123,7 +139,7 @@ def test_non_linear_evidence_matches_laplace(sampler, built_in):
     )
     jacobian = spectrum.temperature * np.log(X) ** [[0], [1]] / 0.02
     laplace = peak + np.log(2 * np.pi) - np.linalg.slogdet(jacobian @ jacobian.T)[1] / 2
-    assert result.logZ == pytest.approx(laplace, abs=0.02 + 4 * result.logZ_error)
+    assert_evidence(result, laplace, largest_error=0.06, slack=0.02)
 
 
 def test_flexknot_with_a_non_linear_foreground():
@@ -138,7 +154,8 @@ def test_flexknot_with_a_non_linear_foreground():
         foreground=foregrounds.log_polynomial(3),
         sampler=sampler,
     )
-    assert_recovered(result, {"b_0": 7.4, "b_1": -2.55, "b_2": -0.1, "sigma_noise": 0.02})
+    truth = {"b_0": 7.4, "b_1": -2.55, "b_2": -0.1, "sigma_noise": 0.02}
+    assert_recovered(result, truth, WIDEST | {"b_0": 0.0012, "b_1": 0.003, "b_2": 0.003})
 
 
 ERRORS = 0.02 * np.exp(0.8 * np.sin(FREQUENCY / 7))
@@ -181,7 +198,7 @@ def test_noise_models(name):
             [*theta, *sigma]
         ) == pytest.approx(expected, abs=1e-5)
     result = df.fit(spectrum, df.Gaussian(), noise=model, sampler=QUICK)
-    assert_recovered(result, TROUGH | ({"sigma_noise": typical} if free else {}))
+    assert_recovered(result, TROUGH | ({"sigma_noise": typical} if free else {}), WIDEST)
     assert result.logZ > df.fit(spectrum, df.Gaussian(), sampler=QUICK).logZ
 
 
@@ -253,7 +270,18 @@ def test_shapes(name):
     assert model.parameter_names == [*truth, "sigma_noise"]
     expected = likelihood_of(spectrum).of_signal(curve, 0.03)
     assert model.log_likelihood([*truth.values(), 0.03]) == pytest.approx(expected, abs=1e-6)
-    assert_recovered(quiet_fit(spectrum, signal, sampler=QUICK), truth)
+    assert_recovered(quiet_fit(spectrum, signal, sampler=QUICK), truth, WIDEST)
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_draws_from_the_prior_recover_nothing(name):
+    signal, _, truth = SHAPES[name]
+    model = df.Model(spectrum_with(), signal)
+    draws = model.prior_transform(np.random.default_rng(0).uniform(size=(1000, len(truth) + 1)))
+    for (key, value), column in zip((truth | {"sigma_noise": 0.02}).items(), draws.T, strict=True):
+        prior = SimpleNamespace(parameters={key: {"mean": column.mean(), "sd": column.std()}})
+        with pytest.raises(AssertionError):
+            assert_recovered(prior, {key: value}, WIDEST)
 
 
 def test_a_sum_with_a_pinned_linear_flexknot():
@@ -268,7 +296,8 @@ def test_a_sum_with_a_pinned_linear_flexknot():
     )
     assert model.log_signal_prior(theta) == pytest.approx(reference.log_signal_prior(curve))
     result = quiet_fit(spectrum, signal, sampler=df.Tempering(sweeps=2048, replicas=2))
-    assert_recovered(result, {"amplitude": 0.08, "period": 6.0, "phase": 1.0, "sigma_noise": 0.02})
+    truth = {"amplitude": 0.08, "period": 6.0, "phase": 1.0, "sigma_noise": 0.02}
+    assert_recovered(result, truth, WIDEST | {"period": 0.04})
 
 
 def test_a_pin_fixes_the_level(mock):
@@ -386,7 +415,7 @@ def test_too_small_a_fixed_noise_level_is_reported(mock):
         df.fit(mock, df.NoSignal(), noise=noise.white(sigma=0.025))
 
 
-@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=2048, replicas=4)])
+@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=1024, replicas=4)])
 @pytest.mark.parametrize("bound", [-2.50001, -2.5001, -2.6])
 def test_a_prior_that_excludes_the_best_foreground(sampler, bound, tmp_path):
     spectrum = spectrum_with(foreground=reference.log_polynomial(FREQUENCY, np.array([7.4, -2.5])))
@@ -404,4 +433,4 @@ def test_a_prior_that_excludes_the_best_foreground(sampler, bound, tmp_path):
         np.stack(midpoints, axis=-1).reshape(-1, 3)
     )
     expected = special.logsumexp(terms) + sum(np.log(axis[1] - axis[0]) for axis in axes)
-    assert result.logZ == pytest.approx(expected, abs=0.05 + 4 * result.logZ_error)
+    assert_evidence(result, expected, largest_error=0.12, slack=0.05)

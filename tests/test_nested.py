@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import dawnfit as df
-from helpers import quiet_fit
+from helpers import assert_evidence, quiet_fit
 
 needs_polychord = pytest.mark.skipif(
     importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
@@ -51,8 +51,7 @@ def test_known_evidences(sampler, function, expected, tmp_path):
     # A long path, which PolyChord would cut short.
     out = tmp_path / ("deep" * 40) / ("deeper" * 30)
     result = df.fit(ZEROS, signal_of(function), sampler=sampler(live_points=400), out=out, **PLAIN)
-    assert result.logZ_error < 0.15
-    assert result.logZ == pytest.approx(expected, abs=4 * result.logZ_error)
+    assert_evidence(result, expected, largest_error=0.15)
     assert result.parameters["y"]["sd"] == pytest.approx(SIGMA, rel=0.1)
     for run, ours in enumerate(result.diagnostics["logZ_by_run"], 1):
         assert read_chains(out / "chains" / f"custom_run{run}").logZ() == pytest.approx(
@@ -63,8 +62,7 @@ def test_known_evidences(sampler, function, expected, tmp_path):
 def test_a_plateau_gets_its_true_volume():
     result = quiet_fit(ZEROS, signal_of(plateau), **PLAIN)
     expected = 4 * stats.norm(0, SIGMA).logpdf(0) + np.log(0.2)
-    assert result.logZ_error < 0.15
-    assert result.logZ == pytest.approx(expected, abs=4 * result.logZ_error)
+    assert_evidence(result, expected, largest_error=0.15)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
@@ -88,12 +86,10 @@ def test_one_run_admits_that_its_error_is_too_small(mock):
 
 
 @needs_polychord
-def test_polychord_matches_the_reference(edges, values):
-    result = df.fit(edges, df.FlexKnot(2), sampler=df.PolyChord(), convention="paper")
-    entry = result.by_knots[2]
-    assert entry.logZ == pytest.approx(
-        values["flexknot_posterior"]["edges_paper"]["logZ"]["2"], abs=4 * entry.logZ_error
-    )
+def test_polychord_matches_the_reference(reference_spectrum, values):
+    result = df.fit(reference_spectrum("mock"), df.FlexKnot(2), sampler=df.PolyChord())
+    expected = values["flexknot_posterior"]["mock_exact"]["logZ"]["2"]
+    assert_evidence(result.by_knots[2], expected, largest_error=0.25)
 
 
 @needs_polychord

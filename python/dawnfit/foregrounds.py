@@ -13,15 +13,16 @@ from numpy.typing import ArrayLike
 from ._base import validate
 from ._base.core_types import LogLinearSpec
 from ._base.errors import InputError
-from ._base.options import Option
+from ._base.options import Catalogue, Option
 from ._base.types import Floats
 from ._data.per_channel import checked_order
 from ._models.custom import CurveFunction, checked_priors
-from ._models.foreground import FOREGROUNDS as _FOREGROUNDS
 from ._models.foreground import PRIOR_SCALE, Analytic, Custom, Foreground, LogLinear, Tabulated
 from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
 
+# Far more than any sky needs, so that a slip of the keyboard is refused before it fills memory.
 _MOST_TERMS = 200
+_FOREGROUNDS: Catalogue[Callable[..., Foreground]] = Catalogue()
 
 
 @_FOREGROUNDS.offer(

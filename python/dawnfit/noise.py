@@ -7,17 +7,19 @@ An array may follow the rows of the input or the usable channels. If the input w
 both have one length, `order` says which: "input" or "ascending".
 """
 
+from collections.abc import Callable
+
 from numpy.typing import ArrayLike
 
 from ._base import validate
 from ._base.errors import InputError
-from ._base.options import Option
+from ._base.options import Catalogue, Option
 from ._base.units import to_kelvin
-from ._models.noise import NOISES as _NOISES
 from ._models.noise import Covariance, Errors, Noise, Radiometric, Weights, White
 
 #: Such a matrix takes 0.5 GB, and whitening holds several.
 _MOST_COVARIANCE_CHANNELS = 8192
+_NOISES: Catalogue[Callable[..., Noise]] = Catalogue()
 
 
 @_NOISES.offer(sigma=Option("Fix the level of white noise.", "K"))

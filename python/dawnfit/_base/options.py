@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
-Maker = TypeVar("Maker", bound=Callable[..., object])
+Maker = TypeVar("Maker", bound=Callable[..., object], covariant=True)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The command line. Its modules import the science only once a command runs, to start quickly."""
+"""The command line. It imports the science only once a command is chosen, to start quickly."""
 
 import os
 import signal

@@ -1,17 +1,25 @@
 """`dawnfit compare`."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
 from .._report.findings import evidence_text
 from .._results.compare import compare
 from .._workflow.storage.layout import load
+from .arguments import json_option, positional
 from .display import say, table
 
 
-def run(folders: list[Path], *, as_json: bool) -> None:
-    ranked = compare({str(folder): load(folder) for folder in folders})
-    if as_json:
+@dataclass(frozen=True, kw_only=True)
+class CompareArguments:
+    folders: list[Path] = positional("Result folders.", "DIR...")
+    json: bool = json_option()
+
+
+def run(arguments: CompareArguments) -> None:
+    ranked = compare({str(folder): load(folder) for folder in arguments.folders})
+    if arguments.json:
         entries = [
             {
                 "fit": row.label,

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from .. import datasets
@@ -19,20 +18,22 @@ from .._workflow.storage.claim import OccupiedError, require_available
 from .._workflow.storage.files import file_stem
 from .._workflow.storage.layout import TABLE
 from . import sources
+from .arguments import as_typed
 from .choices import plan_of
 from .display import Terminal, say
+from .fit_arguments import FitArguments
 
 #: Options that do not change the results.
 _INCIDENTAL = ("spectra", "out", "overwrite", "report", "mpi")
-#: The fewest tasks that a fit runs at a time.
+#: The fewest tasks that a default fit runs at a time: NUTS's chains, or Nested's repeats.
 _TASKS_A_FIT = 4
 
 
-def run(arguments: SimpleNamespace) -> None:
+def run(arguments: FitArguments) -> None:
     with _cluster(arguments.mpi) as (executor, size):
         if not size:
             return
-        plan, options = plan_of(arguments), sources.read_options(arguments)
+        plan, options = plan_of(arguments), sources.read_options(arguments.reading)
         spectra = [
             entry for source in arguments.spectra for entry in sources.spectra_of(source, options)
         ]
@@ -67,7 +68,7 @@ def _cluster(mpi: bool) -> Iterator[tuple[Any, int]]:
         yield executor, 0 if executor is None else MPI.COMM_WORLD.size - 1
 
 
-def _fit_one(arguments: SimpleNamespace, plan: Plan, spectrum: Spectrum, pool: Workers) -> None:
+def _fit_one(arguments: FitArguments, plan: Plan, spectrum: Spectrum, pool: Workers) -> None:
     truth = (
         datasets.mock_signal(spectrum.frequency) if arguments.spectra == [sources.MOCK] else None
     )
@@ -90,17 +91,13 @@ def _fit_one(arguments: SimpleNamespace, plan: Plan, spectrum: Spectrum, pool: W
 
 
 def _fit_batch(
-    arguments: SimpleNamespace,
+    arguments: FitArguments,
     plan: Plan,
     spectra: list[tuple[str, Spectrum | InputError]],
     pool: Workers,
     size: int,
 ) -> None:
-    settings = {
-        f"--{name.replace('_', '-')}": str(value)
-        for name, value in vars(arguments).items()
-        if name not in _INCIDENTAL and value is not None and value is not False
-    }
+    settings = as_typed(arguments, leave_out=_INCIDENTAL)
     batch = Batch(
         spectra, plan, settings, arguments.overwrite, render if arguments.report else None
     )

@@ -1,19 +1,29 @@
 """`dawnfit inspect`."""
 
 import json
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
 from .._data.readers import describe
 from .._workflow.storage.layout import describe_spectrum
 from . import sources
+from .arguments import group, json_option, positional
 from .display import say
+from .flags import Given
 
+# About two lines of a terminal; --json lists them all.
 _MOST_LISTED = 12
 
 
-def run(arguments: SimpleNamespace) -> None:
-    options = sources.read_options(arguments)
+@dataclass(frozen=True, kw_only=True)
+class InspectArguments:
+    spectrum: str = positional(sources.HELP, "SPECTRUM")
+    json: bool = json_option()
+    reading: Given = group(sources.READING)
+
+
+def run(arguments: InspectArguments) -> None:
+    options = sources.read_options(arguments.reading)
     found: dict[str, Any]
     if arguments.spectrum == sources.MOCK:
         found = {"format": "built in", "spectra": 1, **describe_spectrum(sources.mock(options))}

@@ -1,25 +1,42 @@
 """`dawnfit paper`."""
 
-from types import SimpleNamespace
+from dataclasses import dataclass
+from pathlib import Path
 
 from .. import datasets
 from .._base.errors import InputError
+from .._base.options import setting
 from .._data.readers import read_spectrum
 from .._inference.samplers import Tempering
-from .._paper import figures, fits, numbers
-from .._report.figures import save_figure
+from .._paper import fits, numbers
 from .._workflow.analysis import Analysis, workers
 from .._workflow.batch import as_csv
 from .._workflow.storage.claim import claimed
 from .._workflow.storage.files import write_text
 from .._workflow.storage.layout import NUMBERS
+from .arguments import overwrite_option, seed_option
 from .display import Terminal, say, table
 
 #: Six FlexKnot fits of this length, and the drawing, end within ten minutes.
 _SECONDS_A_FIT = 80
 
 
-def run(arguments: SimpleNamespace) -> None:
+@dataclass(frozen=True, kw_only=True)
+class PaperArguments:
+    out: Path = setting(
+        Path("dawnfit-paper"), "The folder to write. [default: dawnfit-paper]", "DIR"
+    )
+    edges: Path | None = setting(None, "The EDGES file, in place of the download.", "FILE")
+    precision: float | None = setting(None, "The error wanted on FlexKnot's ln Z.", "X")
+    seed: int = seed_option()
+    overwrite: bool = overwrite_option()
+
+
+def run(arguments: PaperArguments) -> None:
+    # Matplotlib is slow to load, and --help does not need it.
+    from .._paper import figures
+    from .._report.figures import save_figure
+
     out, overwrite = arguments.out, arguments.overwrite
     precision = Tempering.precision if arguments.precision is None else arguments.precision
     sampler = Tempering(precision=precision, time_limit=_SECONDS_A_FIT)

@@ -31,14 +31,18 @@ def pair(flag: str, text: str) -> tuple[float, float]:
     return float(match[1]), float(match[2])
 
 
-def knots(text: str) -> list[int]:
-    counts: list[int] = []
+def pairs(flag: str, texts: list[str]) -> list[tuple[float, float]]:
+    return [pair(flag, text) for text in texts]
+
+
+def counts(flag: str, text: str) -> list[int]:
+    found: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,3})\s*(?:[-–]\s*(\d{1,3})\s*)?", part)
         if not match or int(match[1]) > int(match[2] or match[1]):
-            raise InputError(f"--knots takes 6, 2-15 or 4,6,8; got {text!r}")
-        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
-    return counts
+            raise InputError(f"{flag} takes 6, 2-15 or 4,6,8; got {text!r}")
+        found += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return found
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:

@@ -1,28 +1,40 @@
 """`dawnfit project`."""
 
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 
 from .._base import validate
 from .._base.errors import InputError
-from .._data.readers import read_curves
+from .._base.options import setting
+from .._data.readers import ReadOptions, read_curves
 from .._models.settings import Kind
 from .._results.result import Result
 from .._results.theory import Ranking, project, stretches
 from .._workflow.batch import as_csv
 from .._workflow.storage.files import require_absent, write_text
 from .._workflow.storage.layout import load
+from .arguments import group, overwrite_option, positional, required
 from .display import say, table
+from .flags import Given, flags_of_fields
 
 _RANKING, _FIGURE = "theory.csv", "theory.png"
 #: Of a folder's fits, the one whose band is used: the freer its signal, the better.
 _PREFERENCE = {Kind.ORTHOGONAL_GP: 3, Kind.PLAIN_GP: 2, Kind.FLEXKNOT: 1}
 
 
-def run(arguments: SimpleNamespace) -> None:
+@dataclass(frozen=True, kw_only=True)
+class ProjectArguments:
+    theories: list[Path] = positional("Files of one or many curves.", "THEORY...")
+    onto: Path = required("A result folder, best with a Gaussian-process fit.", "DIR")
+    top: int = setting(10, "How many curves to print. [default: 10]", "N")
+    out: Path | None = setting(None, "A folder for the whole ranking and a figure.", "DIR")
+    overwrite: bool = overwrite_option()
+    units: Given = group(flags_of_fields(ReadOptions, "frequency_unit", "temperature_unit"))
+
+
+def run(arguments: ProjectArguments) -> None:
     top = validate.integer("--top", arguments.top, 1)
     if arguments.out and not arguments.overwrite:
         require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
@@ -84,10 +96,8 @@ def run(arguments: SimpleNamespace) -> None:
         say(f"\nWrote {arguments.out / _RANKING} and {arguments.out / _FIGURE}")
 
 
-def _rank_file(path: Path, result: Result, arguments: SimpleNamespace) -> Ranking:
-    frequency, curves, names = read_curves(
-        path, frequency_unit=arguments.frequency_unit, temperature_unit=arguments.temperature_unit
-    )
+def _rank_file(path: Path, result: Result, arguments: ProjectArguments) -> Ranking:
+    frequency, curves, names = read_curves(path, **arguments.units.values())
     if len(arguments.theories) > 1:
         names = [f"{path.stem}: {name}" if len(names) > 1 else path.stem for name in names]
     try:

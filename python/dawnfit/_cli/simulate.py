@@ -1,33 +1,60 @@
 """`dawnfit simulate`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 
-from .. import datasets, reference
+from .. import datasets
 from .._base import validate
 from .._base.errors import InputError
+from .._base.options import either, setting
 from .._base.types import Floats
-from .._data.readers import read_curves
+from .._data.readers import ReadOptions, read_curves
 from .._data.spectrum import MAX_CHANNELS, Spectrum
+from .._models.signals import SIGNALS
+from .._models.signals.shape import Shape
+from .._models.signals.shapes import FlattenedGaussian, NoSignal
 from .._results.theory import on_channels
 from .._workflow.storage.files import require_absent, write_text
 from . import parsing, sources
+from .arguments import group, overwrite_option, seed_option
 from .display import say
+from .flags import Given
 
-_WAVE = {"amplitude": 0.05, "period": 12.5, "phase": 0.0}
-_SHAPES: dict[str, tuple[Callable[..., Floats], dict[str, float]]] = {
-    "flattened-gaussian": (reference.flattened_gaussian, datasets._TROUGH),
-    "gaussian": (reference.gaussian, {k: v for k, v in datasets._TROUGH.items() if k != "tau"}),
-    "sinusoid": (reference.damped_sinusoid, _WAVE),
-    "damped-sinusoid": (reference.damped_sinusoid, _WAVE | {"index": -2.5}),
-    "none": (np.zeros_like, {}),
+#: The signals that have one curve for given parameters.
+_SHAPES = {
+    name: choice.make
+    for name, choice in SIGNALS.items()
+    if issubclass(choice.make, Shape | NoSignal)
 }
 
 
-def run(arguments: SimpleNamespace) -> None:
+@dataclass(frozen=True, kw_only=True)
+class SimulateArguments:
+    out: Path = setting(Path("mock.csv"), "The CSV file to write. [default: mock.csv]", "FILE")
+    signal: str | None = setting(
+        None,
+        f"{either(_SHAPES)}; or a file with one theory curve. [default: the mock's trough]",
+        "NAME",
+    )
+    parameter: list[str] | None = setting(None, "As in depth=0.2. May be repeated.", "NAME=VALUE")
+    into: str | None = setting(
+        None, "Add the signal to this spectrum, in place of the mock's foreground.", "SPECTRUM"
+    )
+    sigma: float | None = setting(
+        None, "White noise to add. [default: 0.025, or 0 with --into]", "K"
+    )
+    channels: int | None = setting(
+        None, "Even channels over --band. [default: those of EDGES]", "N"
+    )
+    seed: int = seed_option()
+    overwrite: bool = overwrite_option()
+    reading: Given = group(sources.READING)
+
+
+def run(arguments: SimulateArguments) -> None:
     if not arguments.overwrite:
         require_absent(arguments.out)
     sigma = (
@@ -35,8 +62,9 @@ def run(arguments: SimpleNamespace) -> None:
     )
     if validate.number("--sigma", sigma) < 0:
         raise InputError(f"--sigma may not be negative, got {sigma}")
-    base = _base(arguments)
-    signal, about = _signal(arguments, base.frequency)
+    options = sources.read_options(arguments.reading)
+    base = _base(arguments, options)
+    signal, about = _signal(arguments, options, base.frequency)
     random = np.random.default_rng(validate.integer("--seed", arguments.seed, 0, 2**64 - 1))
     columns = {
         "Frequency [MHz]": base.frequency,
@@ -57,8 +85,7 @@ def run(arguments: SimpleNamespace) -> None:
     )
 
 
-def _base(arguments: SimpleNamespace) -> Spectrum:
-    options = sources.read_options(arguments)
+def _base(arguments: SimulateArguments, options: ReadOptions) -> Spectrum:
     if arguments.into:
         if arguments.channels is not None:
             raise InputError("--into keeps that spectrum's channels; leave out --channels")
@@ -90,28 +117,33 @@ def _base(arguments: SimpleNamespace) -> Spectrum:
     )
 
 
-def _signal(arguments: SimpleNamespace, frequency: Floats) -> tuple[Floats, str]:
-    name, given = (
-        arguments.signal or "flattened-gaussian",
-        parsing.assignments("--parameter", arguments.parameter),
-    )
+def _signal(
+    arguments: SimulateArguments, options: ReadOptions, frequency: Floats
+) -> tuple[Floats, str]:
+    name = arguments.signal or FlattenedGaussian._name
+    given = parsing.assignments("--parameter", arguments.parameter)
     if name not in _SHAPES and Path(name).is_file():
         # With --into, the unit options are that spectrum's.
-        units = {key: getattr(arguments, key) for key in ("frequency_unit", "temperature_unit")}
-        grid, curves, names = read_curves(name, **({} if arguments.into else units))
+        units = ReadOptions() if arguments.into else options
+        grid, curves, names = read_curves(
+            name, frequency_unit=units.frequency_unit, temperature_unit=units.temperature_unit
+        )
         if len(curves) > 1 or given:
             raise InputError(
                 f"a theory file for --signal holds one curve and takes no --parameter; {name} has "
                 f"{len(curves)}"
             )
         return on_channels(grid, curves, names, frequency)[0], f"the curve of {name}"
-    function, defaults = _SHAPES[validate.one_of("signal, or missing file,", name, _SHAPES)]
-    values = dict(defaults)
+    shape = _SHAPES[validate.one_of("signal, or missing file,", name, _SHAPES)]
+    function: Callable[..., Floats] = np.zeros_like
+    if issubclass(shape, Shape):
+        function = shape._curve
+    parameters = {parameter.name: parameter for parameter in shape._parameters}
+    values = {key: parameter.example for key, parameter in parameters.items()}
     for key, text in given.items():
-        check = validate.positive if key in ("width", "tau", "period") else validate.number
-        values[validate.one_of(f"parameter of {name}", key, defaults)] = check(
-            key, parsing.number(key, text)
-        )
+        parameter = parameters[validate.one_of(f"parameter of {name}", key, parameters)]
+        check = validate.positive if parameter.positive else validate.number
+        values[key] = check(key, parsing.number(key, text))
     with np.errstate(all="ignore"):
         signal = validate.finite_array(
             f"{name} with these parameters", function(frequency, **values), (1,)

@@ -1,23 +1,21 @@
 """The spectra that SPECTRUM arguments name."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 from .. import datasets
 from .._base.errors import InputError
 from .._data.readers import ReadOptions, read_each
 from .._data.spectrum import Spectrum, spectrum_of
-from . import parsing
+from .flags import Given, flags_of_fields
 
 MOCK, EDGES = "mock", "edges"
+HELP = f"A file, '{MOCK}' or '{EDGES}'."
+READING = flags_of_fields(ReadOptions)
 
 
-def read_options(arguments: SimpleNamespace) -> ReadOptions:
-    given = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
-    given["band"] = None if arguments.band is None else parsing.pair("--band", arguments.band)
-    given["mask"] = [parsing.pair("--mask", text) for text in arguments.mask or ()]
-    return ReadOptions(**given)
+def read_options(given: Given) -> ReadOptions:
+    return ReadOptions(**given.values())
 
 
 def path_of(source: str) -> Path:

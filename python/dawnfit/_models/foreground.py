@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base.core_types import LogLinearSpec
 from .._base.errors import InputError
-from .._base.options import Catalogue
 from .._base.types import Floats
 from .._data.frame import Frame
 from .._data.per_channel import on_usable_channels
@@ -38,9 +37,6 @@ class Foreground:
 
     def _describe(self, spectrum: Spectrum) -> ForegroundSettings:
         return cast(ForegroundSettings, {"name": self._name, **self._options})
-
-
-FOREGROUNDS: Catalogue[Callable[..., Foreground]] = Catalogue()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,7 +1,6 @@
 """The kinds of noise that `dawnfit.noise` makes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from .._base import validate
 from .._base.errors import InputError
-from .._base.options import Catalogue
 from .._base.types import Floats
 from .._data.per_channel import checked_order, on_usable_channels
 from .._data.spectrum import Spectrum
@@ -54,9 +52,6 @@ class Noise(ABC):
         if self._values is not None:
             settings |= {"values": digest(self._values), "order": self._order}
         return settings
-
-
-NOISES: Catalogue[Callable[..., Noise]] = Catalogue()
 
 
 class Independent(Noise):

@@ -1,75 +1,31 @@
 """Read one spectrum from a file, or all of them, or say what would be read."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._base.errors import InputError
 from ..._base.types import Floats, Json, StrPath
 from ..._base.units import option, require_plausible_mhz, to_kelvin, to_mhz
-from ..spectrum import Range, Spectrum, spectrum_of, usable_channels
+from ..spectrum import Spectrum, spectrum_of, usable_channels
 from .columns import Roles, assign_roles
 from .files import Contents, blaming, read_file
-from .options import ReadOptions
+from .options import ReadOptions, with_keywords_of
 from .table import Column, Table, abridged
 from .units import ASSUMED, Unit, error_unit, frequency_unit, temperature_unit
 
 
-def read_spectrum(
-    source: StrPath,
-    *,
-    temperature_file: StrPath | None = None,
-    frequency_column: str | int | None = None,
-    temperature_column: str | int | None = None,
-    weight_column: str | int | None = None,
-    error_column: str | int | None = None,
-    frequency_unit: str | None = None,
-    temperature_unit: str | None = None,
-    pick: str | int | None = None,
-    band: Range | None = None,
-    mask: Sequence[Range] = (),
-    repeated_frequencies: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Spectrum:
+@with_keywords_of(ReadOptions)
+def read_spectrum(source: StrPath, options: ReadOptions) -> Spectrum:
     """Read a spectrum from a text table, .npy, .npz or EDGES' text format.
 
     Columns and picks are names, or numbers that count from 1.
 
     Args:
         source: The file.
-        temperature_file: A second file with the temperatures, if `source` has only frequencies.
-        frequency_column: By default, the one named as a frequency or redshift, else the first.
-        temperature_column: By default, the one that is clearly the sky. "all" takes every column
-            that could be a temperature as a spectrum of its own.
-        weight_column: Relative weights. By default, found by name; "none" ignores them.
-        error_column: Standard deviations. By default, found by name; "none" ignores them.
-        frequency_unit: Hz, kHz, MHz, GHz or redshift. Overrides the header.
-        temperature_unit: K, mK or µK. Overrides the header.
-        pick: One spectrum of a file that holds several, by number, label or start of a label.
-        band: Keep only (low, high), in MHz, ends included.
-        mask: Remove each (low, high), in MHz, ends included.
-        repeated_frequencies: "average" merges them; otherwise they are an error.
-        decimal: The decimal mark, "." or ",", where the numbers do not show it.
-        encoding: The encoding of a text file, where it is not detected.
+        {options}
 
     Raises:
         InputError: The file cannot be read, or could be read in more than one way.
     """
-    options = ReadOptions(
-        temperature_file=temperature_file,
-        frequency_column=frequency_column,
-        temperature_column=temperature_column,
-        weight_column=weight_column,
-        error_column=error_column,
-        frequency_unit=frequency_unit,
-        temperature_unit=temperature_unit,
-        pick=pick,
-        band=band,
-        mask=mask,
-        repeated_frequencies=repeated_frequencies,
-        decimal=decimal,
-        encoding=encoding,
-    )
     contents, entries = _entries(source, options)
     if len(entries) > 1:
         raise InputError(
@@ -79,43 +35,13 @@ def read_spectrum(
     return entries[0].spectrum(options)
 
 
-def read_spectra(
-    source: StrPath,
-    *,
-    temperature_file: StrPath | None = None,
-    frequency_column: str | int | None = None,
-    temperature_column: str | int | None = None,
-    weight_column: str | int | None = None,
-    error_column: str | int | None = None,
-    frequency_unit: str | None = None,
-    temperature_unit: str | None = None,
-    pick: str | int | None = None,
-    band: Range | None = None,
-    mask: Sequence[Range] = (),
-    repeated_frequencies: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> list[Spectrum]:
+@with_keywords_of(ReadOptions)
+def read_spectra(source: StrPath, options: ReadOptions) -> list[Spectrum]:
     """Read every spectrum in a file, in the file's order. The options are `read_spectrum`'s.
 
     Raises:
         InputError: The file, or any spectrum in it, cannot be read.
     """
-    options = ReadOptions(
-        temperature_file=temperature_file,
-        frequency_column=frequency_column,
-        temperature_column=temperature_column,
-        weight_column=weight_column,
-        error_column=error_column,
-        frequency_unit=frequency_unit,
-        temperature_unit=temperature_unit,
-        pick=pick,
-        band=band,
-        mask=mask,
-        repeated_frequencies=repeated_frequencies,
-        decimal=decimal,
-        encoding=encoding,
-    )
     return [entry.spectrum(options) for entry in _entries(source, options)[1]]
 
 

@@ -13,6 +13,7 @@ URL = (
 )
 SHA256 = "6eebf9cd0a73280c002f630406e6692d7408e59f37bec1aef3664ceaac1cb030"
 FILE_NAMES = ("edges_2018.csv", "figure1_plotdata.csv", "H2-final-average.csv")
+# The file is small, so a longer wait means a node with no network, whose user should be told.
 DEADLINE_SECONDS = 8.0
 
 

@@ -16,6 +16,7 @@ _CHANNEL = re.compile(
 )
 _LABEL = re.compile(r"\b\d{4}(?::\d+){4}(?=\s)")
 _NAMES = ("freq [MHz]", "tantenna [K]", "skymodel [K]", "wt")
+# The format shows within its first few lines; this leaves room for a long preamble.
 _LINES_SEARCHED = 100
 
 

@@ -17,6 +17,7 @@ from .rows import content_lines
 from .table import Table
 from .text import read_text
 
+# Room for the most channels at 256 bytes a line.
 MAX_TEXT_BYTES = 256_000_000
 
 _COMPRESSED = "compressed. Unpack it first"

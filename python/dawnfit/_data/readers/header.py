@@ -8,6 +8,7 @@ from .cells import is_missing, shown
 from .names import Role, is_unit, parse_heading
 from .rows import WHITESPACE, Line, Rows, split
 
+# Names stand just above the numbers; text further up is prose.
 _LINES_SEARCHED = 50
 _INTRODUCTION = re.compile(r"^\s*(columns?|cols|fields|format)\s*[:=]\s*", re.IGNORECASE)
 _NAME_WITH_UNIT = re.compile(r"[^\])]*[\])]|[^\])]+$")

@@ -40,6 +40,7 @@ _JOINED_UNIT = re.compile(r"([kmg]?hz)$|((?<=[^a-z])mk|(?-i:mK))$", re.IGNORECAS
 _PANEL_LETTER = re.compile(r"^\w[:)]\s+")
 _ARGUMENTS = ("", "z", "f", "nu", "ν", "-")  # as in T(z)
 _FOREIGN_UNITS = ("db", "dbm", "jy", "mjy", "mw", "degc", "celsius", "thz")
+# No real heading is longer, and the cut bounds the time that the patterns can take.
 _LONGEST_NAME = 200
 
 

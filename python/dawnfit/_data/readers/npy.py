@@ -11,6 +11,7 @@ from ..spectrum import require_within_limit
 from .table import GRID_SAMPLE, Column, Table, runs_across
 
 MAGIC = b"\x93NUMPY"
+# Arrays are copied as they are converted, so more would exhaust a laptop's memory.
 MAX_ARRAY_BYTES = 2_000_000_000
 
 

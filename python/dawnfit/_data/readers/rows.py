@@ -10,6 +10,7 @@ from ..._base.errors import InputError
 from ..spectrum import MAX_CHANNELS, require_within_limit
 from .cells import SPREADSHEET_ERRORS, is_missing, is_number, is_word, shown
 
+# A cell is a Python string of some 60 bytes while it is read, so this is over a gigabyte.
 MAX_CELLS = 20_000_000
 WHITESPACE = " "
 DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", WHITESPACE: "whitespace"}
@@ -21,9 +22,12 @@ _BLANK = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=_*]{3}[-=_*\s,;|:+]*')  # also rule
 _WORDS = re.compile(r'"([^"]*)"|((?:\{[^{}]*\}|\S)+(?:\s+[\[(][^\[\]()]*[\])])*)')
 _LEADING_DIGIT = re.compile(r"\s*[+-]?[.,]?\d")
 _DECIMAL = re.compile(r"\d[.,]\d")
+# The layout is judged from a sample: enough to outvote a few odd lines, at a cost free of the
+# file's size. The characters are about that many cells at their longest.
 _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 64
 _SAMPLE_CHARACTERS = 4000
+# Lines that may be headings, before a file is refused for its length alone.
 _ROOM_FOR_TITLES = 1000
 
 

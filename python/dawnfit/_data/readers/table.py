@@ -10,6 +10,7 @@ from ..._base.errors import InputError
 from ..._base.types import Floats
 from .names import Heading, parse_heading
 
+# Several times the shortest grid, and few enough to parse for every candidate.
 GRID_SAMPLE = 64
 # Fewer values than this can rise or fall steadily by chance.
 _SHORTEST_GRID = 8

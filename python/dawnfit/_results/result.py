@@ -1,9 +1,10 @@
 """The outcome of one fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import msgspec
 import numpy as np
@@ -19,9 +20,6 @@ from .diagnostics import Diagnostics, diagnostics_of
 from .evidence import KnotEvidence
 from .outline import Outline, outline_of
 from .summary import FitSummary, Settings
-
-if TYPE_CHECKING:
-    from collections.abc import Mapping
 
 VIEWS = ("raw", "centred", "projected")
 
@@ -96,7 +94,7 @@ class Result:
         }
 
     @property
-    def samples(self) -> "Mapping[str, Floats]":
+    def samples(self) -> Mapping[str, Floats]:
         """Equally weighted draws by name. A knot that a draw does not have is NaN there."""
         return MappingProxyType({name: _read_only(x) for name, x in self._samples.items()})
 

@@ -1,13 +1,20 @@
 """Known evidences through the whole Python path, and the chains that nested runs leave."""
 
 import importlib.util
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import dawnfit as df
-from helpers import assert_evidence, quiet_fit
+from dawnfit import _core
+from dawnfit._inference.samplers.refinement import PooledRuns, refined_evidence
+from dawnfit._inference.tasks import MemoryStore, Runner
+from dawnfit._models.problem import ParametricProblem
+from dawnfit._results.evidence import Evidence
+from helpers import FREQUENCY, assert_evidence, quiet_fit, spectrum_with
 
 needs_polychord = pytest.mark.skipif(
     importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
@@ -50,8 +57,11 @@ def test_known_evidences(sampler, function, expected, tmp_path):
 
     # A long path, which PolyChord would cut short.
     out = tmp_path / ("deep" * 40) / ("deeper" * 30)
-    result = df.fit(ZEROS, signal_of(function), sampler=sampler(live_points=400), out=out, **PLAIN)
-    assert_evidence(result, expected, largest_error=0.15)
+    live_points, largest_error = (150, 0.05) if sampler is df.Nested else (400, 0.15)
+    result = df.fit(
+        ZEROS, signal_of(function), sampler=sampler(live_points=live_points), out=out, **PLAIN
+    )
+    assert_evidence(result, expected, largest_error=largest_error)
     assert result.parameters["y"]["sd"] == pytest.approx(SIGMA, rel=0.1)
     for run, ours in enumerate(result.diagnostics["logZ_by_run"], 1):
         assert read_chains(out / "chains" / f"custom_run{run}").logZ() == pytest.approx(
@@ -62,7 +72,75 @@ def test_known_evidences(sampler, function, expected, tmp_path):
 def test_a_plateau_gets_its_true_volume():
     result = quiet_fit(ZEROS, signal_of(plateau), **PLAIN)
     expected = 4 * stats.norm(0, SIGMA).logpdf(0) + np.log(0.2)
-    assert_evidence(result, expected, largest_error=0.15)
+    assert_evidence(result, expected, largest_error=0.05)
+
+
+def test_the_default_matches_the_reference(edges, values):
+    expected = values["correlated_noise_edges"]["rho=0,index=0"]["flattened-gaussian"]
+    result = quiet_fit(edges, df.FlattenedGaussian())
+    assert result.converged
+    assert_evidence(result, expected, largest_error=0.05, slack=0.05)
+
+
+@pytest.fixture(scope="module")
+def ripple():
+    """A faint ripple, whose period has many modes, and its ln Z as a sum over a grid."""
+    frequency = FREQUENCY[::2]
+    spectrum = spectrum_with(0.013 * np.sin(frequency / 1.3), frequency=frequency)
+    signal, noise = df.Sinusoid(amplitude=(0, 0.1), period=(3, 12)), df.noise.white(sigma=0.02)
+    model = df.Model(spectrum, signal, noise=noise)
+    axes = [(np.arange(count) + 0.5) / count for count in (40, 400, 20)]
+    grid = model.prior_transform(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3))
+    expected = special.logsumexp(model.log_likelihood(grid)) - np.log(len(grid))
+    return partial(quiet_fit, spectrum, signal, noise=noise), expected
+
+
+def test_the_error_bar_is_the_scatter_between_seeds(ripple):
+    fit, expected = ripple
+    results = [fit(sampler=df.Nested(live_points=60), seed=seed) for seed in range(12)]
+    assert all(result.converged and result.logZ_error < 0.05 for result in results)
+    pulls = [(result.logZ - expected) / result.logZ_error for result in results]
+    # The RMS of twelve unit Gaussians is outside this range once in a thousand times.
+    assert 0.4 < np.sqrt(np.mean(np.square(pulls))) < 1.7
+
+
+def test_the_precision_is_met_or_said_not_to_be(ripple):
+    fit, expected = ripple
+    result = fit(sampler=df.Nested(live_points=100, precision=0.008))
+    assert result.converged
+    assert_evidence(result, expected, largest_error=0.008, slack=0.002)
+    result = fit(sampler=df.Nested(live_points=20, repeats=2, precision=1e-4))
+    assert not result.converged
+    assert len(result.diagnostics["logZ_by_run"]) == 16
+    assert any("not the ±0.0001 asked for" in warning for warning in result.warnings)
+
+
+def test_a_refinement_that_the_runs_contradict_is_reported(ripple, monkeypatch):
+    fit, expected = ripple
+    wrong = Evidence(expected - 3, 0.01), 0
+    monkeypatch.setattr("dawnfit._inference.samplers.nested.refined_evidence", lambda *_: wrong)
+    result = fit(sampler=df.Nested(live_points=20, repeats=2))
+    assert not result.converged
+    assert result.logZ_error > 1
+    assert any("misses part of the posterior" in warning for warning in result.warnings)
+
+
+def test_a_mode_that_one_run_alone_found_widens_the_error():
+    random, runs = np.random.default_rng(0), np.repeat(np.arange(4), 500)
+    problem = ParametricProblem(ZEROS, signal_of(two_modes), **PLAIN, convention="exact")
+    errors = []
+    for on_the_left in (random.uniform(size=2000) < 0.5, runs == 0):
+        theta = SIGMA * random.normal(size=(2000, 2))
+        theta[:, 0] += np.where(on_the_left, -0.5, 0.5)
+        cube = (theta + 1) / 2
+        log_target = np.array([problem.kernel.log_target_of_cube(point) for point in cube])
+        halves = -np.log(np.where(on_the_left, on_the_left.sum(), (~on_the_left).sum()))
+        with ThreadPoolExecutor(1) as executor:
+            runner = Runner(executor, MemoryStore(), _core.StopFlag(), lambda *_: None)
+            pooled = PooledRuns(cube, log_target, halves, runs, 0)
+            errors.append(refined_evidence(problem, runner, pooled, 0.05, 0)[0].logZ_error)
+    assert errors[0] < 0.02
+    assert errors[1] == pytest.approx(0.5 / 4, abs=0.01)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)

@@ -1,19 +1,32 @@
 """The embedded nested sampler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ... import _core
+from ..._base import validate
 from ..._base.core_types import NestedOutput
+from ..._base.errors import InputError
+from ..._base.options import setting
 from ..._models.problem import ParametricProblem
-from ..tasks import Checkpoint, Runner
-from .base import SAMPLERS
-from .nested_runs import NestedSampler, RunTask
+from ..._results.evidence import Evidence
+from ..tasks import Checkpoint, Runner, task_seed
+from .base import SAMPLERS, Posterior
+from .nested_runs import NestedSampler, Repeats, RunTask
+from .refinement import PooledRuns, refined_evidence
 
 #: A run's error on ln Z is √(H/live points) for H nats of information: with the default four
 #: repeats, about 0.15 at H = 20. Time grows in proportion.
 _LIVE_POINTS = 250
 #: A slice moves along one line, so a new point needs a few a dimension to forget its start.
 _SLICES_PER_DIMENSION = 3
+#: A Bayes factor to 5%.
+_PRECISION = 0.05
+#: The budget: up to eight times the runs that were asked for.
+_DOUBLINGS = 3
+#: Two estimates of ln Z this many errors apart do not differ by chance.
+_DISAGREEMENT = 4
 
 
 class NestedTask(RunTask):
@@ -37,14 +50,81 @@ class NestedTask(RunTask):
 class Nested(NestedSampler):
     """Nested sampling: the paper's procedure, and the default for signals without knots.
 
+    Without knots, importance sampling about the runs' posterior then refines ln Z.
+
     Args:
         repeats: Independent runs for each number of knots. Their scatter enters the error.
+            Without knots, more are added if these do not lead to the precision.
         live_points: For each run; by default 250.
         slices: Slice moves for each new point; by default 3 for each dimension.
+        precision: The error wanted on ln Z of a signal without knots; by default 0.05.
     """
+
+    precision: float | None = setting(None, "the error wanted on ln Z.", "X")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.precision is not None:
+            validate.positive("precision", self.precision)
+
+    def _check(self, problem: ParametricProblem) -> None:
+        super()._check(problem)
+        if problem.flexknot and self.precision is not None:
+            raise InputError(
+                "Nested takes a precision only for signals without knots; for FlexKnot raise "
+                "repeats (--repeats) instead, or use Tempering"
+            )
+
+    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
+        if problem.flexknot or not problem.priors or self.repeats == 1:
+            return super()._sample(problem, runner, seed)
+        precision, most = self.precision or _PRECISION, self.repeats << _DOUBLINGS
+        for doubling in range(_DOUBLINGS + 1):
+            repeats = self.repeats << doubling
+            label = f"nested runs, {repeats} of at most {most}" if doubling else "nested runs"
+            runs = self._repeated(problem, runner, seed, repeats, label)
+            runs = _refined(problem, runner, runs, precision, task_seed(seed, f"refine-{repeats}"))
+            if not runs.faults:
+                break
+        return runs.posterior(problem, seed)
 
     def _task(
         self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner
     ) -> RunTask:
         slices = self.slices or _SLICES_PER_DIMENSION * problem.dimension(knots)
         return NestedTask(key, problem, knots, self.live_points or _LIVE_POINTS, slices, seed)
+
+
+def _refined(
+    problem: ParametricProblem, runner: Runner, runs: Repeats, precision: float, seed: int
+) -> Repeats:
+    """The runs with the better of their own ln Z and the refined one, if the two agree."""
+    pooled = PooledRuns(
+        cube=np.vstack([group.coordinates for group in runs.groups]),
+        log_target=np.concatenate([output["log_target"] for output in runs.outputs]),
+        log_weights=np.concatenate([group.log_weights for group in runs.groups]),
+        run=np.concatenate([np.full(len(group.log_weights), group.run) for group in runs.groups]),
+        evaluations=runs.diagnostics.evaluations,
+    )
+    own = runs.evidence
+    refined, draws = refined_evidence(problem, runner, pooled, precision, seed)
+    gap = abs(refined.logZ - own.logZ)
+    evidence, faults = min(own, refined, key=lambda estimate: estimate.logZ_error), []
+    if not np.isfinite(gap):
+        evidence = own
+    elif gap > _DISAGREEMENT * np.hypot(own.logZ_error, refined.logZ_error):
+        # Both go wrong by missing mass, so the higher is the likelier.
+        evidence = Evidence(max(own.logZ, refined.logZ), gap / 2)
+        faults.append(
+            f"The nested runs give ln Z = {own.logZ:.2f} and importance sampling {refined.logZ:.2f}"
+            ", so one of them misses part of the posterior. Raise live_points and slices "
+            "(--live-points, --slices)."
+        )
+    if not faults and evidence.logZ_error > precision:
+        faults.append(
+            f"After {len(runs.keys)} nested runs, ln Z is known to ±{evidence.logZ_error:.2g}, not "
+            f"the ±{precision:g} asked for. Raise live_points (--live-points), repeats (--repeats) "
+            "or precision (--precision)."
+        )
+    diagnostics = replace(runs.diagnostics, evaluations=pooled.evaluations + draws)
+    return replace(runs, evidence=evidence, diagnostics=diagnostics, faults=faults)

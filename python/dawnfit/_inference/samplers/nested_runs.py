@@ -14,6 +14,7 @@ from ..._base.types import Floats
 from ..._core import StopFlag
 from ..._models.problem import ParametricProblem
 from ..._results.diagnostics import NestedDiagnostics
+from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
 from .base import DeadPoints, ParametricSampler, Posterior
 from .draws import Points, completed, completed_names, equally_weighted
@@ -91,18 +92,28 @@ class NestedSampler(ParametricSampler):
         """A run whose dead points give Z_N = Σᵢ (L·w)ᵢ (Xᵢ₋₁ − Xᵢ), with X the prior volume."""
 
     def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
+        return self._repeated(problem, runner, seed, self.repeats).posterior(problem, seed)
+
+    def _repeated(
+        self,
+        problem: ParametricProblem,
+        runner: Runner,
+        seed: int,
+        repeats: int,
+        label: str = "nested runs",
+    ) -> "Repeats":
         # The longest runs start first, so that no core idles at the end.
-        slots = [(n, r) for n in reversed(problem.knot_counts) for r in range(self.repeats)]
+        slots = [(n, r) for n in reversed(problem.knot_counts) for r in range(repeats)]
         keys = [f"{n}knots_run{r + 1}" if n else f"run{r + 1}" for n, r in slots]
         tasks = [
             self._task(key, problem, n, task_seed(seed, key), runner)
             for key, (n, _) in zip(keys, slots, strict=True)
         ]
-        outputs = runner.run("nested runs", tasks)
+        outputs = runner.run(label, tasks)
         runs = [integrate(output["log_target"], output["birth"]) for output in outputs]
 
         def by_repeat(values: list[float]) -> Floats:
-            return np.reshape(values, (-1, self.repeats))[::-1].T
+            return np.reshape(values, (-1, repeats))[::-1].T
 
         evidences = by_repeat([run.logZ for run in runs])
         means, errors = _pooled(evidences, by_repeat([run.variance for run in runs]))
@@ -112,35 +123,53 @@ class NestedSampler(ParametricSampler):
         evidence = combined(
             problem, evidences, means=means, errors=errors, masses=masses, error=error
         )
-
         groups = [
             Points(knots, repeat, output["points"], run.log_weights)
             for (knots, repeat), output, run in zip(slots, outputs, runs, strict=True)
         ]
-        samples, run_of_draw, curves = equally_weighted(problem, groups, seed)
         diagnostics = NestedDiagnostics(
             evaluations=sum(int(output["evaluations"]) for output in outputs),
             logZ_by_run=(log_sum_exp(evidences, axis=1) - log_sum_exp(masses)).tolist(),
         )
-        dead_points = {
-            key: partial(_dead_points, problem, knots, output, task_seed(seed, f"table-{key}"))
-            for key, (knots, _), output in zip(keys, slots, outputs, strict=True)
-        }
-        faults = self._faults(error)
-        return Posterior(evidence, samples, run_of_draw, curves, diagnostics, faults, dead_points)
+        return Repeats(keys, outputs, groups, evidence, diagnostics, _faults(repeats, error))
 
-    def _faults(self, error: float) -> list[str]:
-        if self.repeats == 1:
-            return [
-                "With one run the error on ln Z leaves out the scatter between runs, which is "
-                "often the larger part. Raise repeats (--repeats)."
-            ]
-        if error > _LARGEST_ERROR:
-            return [
-                f"The nested runs scatter widely, so ln Z is known only to ±{error:.1f}. Raise "
-                "live_points (--live-points) or repeats (--repeats)."
-            ]
-        return []
+
+@dataclass(frozen=True)
+class Repeats:
+    """Finished runs, and what they say together. The first three have an entry for each run."""
+
+    keys: list[str]
+    outputs: list[NestedOutput]
+    groups: list[Points]
+    evidence: Evidence
+    diagnostics: NestedDiagnostics
+    faults: list[str]
+
+    def posterior(self, problem: ParametricProblem, seed: int) -> Posterior:
+        samples, run, curves = equally_weighted(problem, self.groups, seed)
+        dead_points = {
+            key: partial(
+                _dead_points, problem, group.knots, output, task_seed(seed, f"table-{key}")
+            )
+            for key, group, output in zip(self.keys, self.groups, self.outputs, strict=True)
+        }
+        return Posterior(
+            self.evidence, samples, run, curves, self.diagnostics, self.faults, dead_points
+        )
+
+
+def _faults(repeats: int, error: float) -> list[str]:
+    if repeats == 1:
+        return [
+            "With one run the error on ln Z leaves out the scatter between runs, which is "
+            "often the larger part. Raise repeats (--repeats)."
+        ]
+    if error > _LARGEST_ERROR:
+        return [
+            f"The nested runs scatter widely, so ln Z is known only to ±{error:.1f}. Raise "
+            "live_points (--live-points) or repeats (--repeats)."
+        ]
+    return []
 
 
 def _pooled(evidences: Floats, variances: Floats) -> tuple[Floats, Floats]:

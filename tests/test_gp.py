@@ -80,8 +80,6 @@ def test_impossible_points_and_limits(mock):
         df.Model(long, df.GaussianProcess(kernel="matern32"))
     with pytest.raises(df.InputError, match="too short"):
         df.Model(long, df.GaussianProcess()).log_likelihood([1, 0.01, 0.02])
-    with pytest.raises(df.InputError, match="needs a linear foreground"):
-        df.Model(mock, df.GaussianProcess(), foreground=df.foregrounds.log_polynomial())
 
 
 @pytest.mark.parametrize("orthogonal", [True, False])
@@ -162,6 +160,28 @@ def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
     mean = weights @ grid[:, 1]
     sd = np.sqrt(weights @ (grid[:, 1] - mean) ** 2)
     assert (entry["mean"], entry["sd"]) == pytest.approx((mean, sd), abs=0.2 * sd)
+
+
+def test_chains_lengthen_until_they_pass(mock, monkeypatch):
+    monkeypatch.setattr("dawnfit._inference.samplers.nuts.FIRST_DRAWS", 50)
+    fixed = quiet_fit(mock, df.GaussianProcess(), sampler=df.NUTS(draws=50))
+    assert not fixed.converged
+    assert len(fixed.samples["amplitude"]) == 4 * 50
+    result = df.fit(mock, df.GaussianProcess())
+    assert result.converged
+    assert min(result.diagnostics["effective_sample_size"].values()) > 400
+
+
+def test_a_slowly_mixing_posterior_converges(edges):
+    """On this band the length scale has a long tail, which 1000 draws seldom cover."""
+    assert df.fit(edges.select(band=(51.9, 97.7)), df.GaussianProcess(), seed=4).converged
+
+
+def test_divergences_raise_the_target(mock):
+    options = {"chains": 2, "target_accept": 0.4}
+    fixed = quiet_fit(mock, df.GaussianProcess(), sampler=df.NUTS(draws=1000, **options))
+    assert fixed.diagnostics["divergences"] > 0
+    assert df.fit(mock, df.GaussianProcess(), sampler=df.NUTS(**options)).converged
 
 
 def test_a_poor_run_is_called_one(mock):

@@ -2,11 +2,13 @@
 
 import multiprocessing
 import os
+import pickle
 import shlex
 import shutil
 import subprocess
 import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -69,6 +71,33 @@ def test_another_seed_differs(mock, threaded):
 def test_pausing_often_changes_nothing(mock, threaded, monkeypatch, tmp_path):
     monkeypatch.setattr(_tasks, "SLICE_SECONDS", 0.01)
     assert_same_results(df.fit_all(mock, SIGNALS, out=tmp_path), threaded)
+
+
+@pytest.mark.parametrize(
+    ("signal", "sampler", "foreground"),
+    [
+        (df.GaussianProcess(), df.NUTS(), None),
+        (df.GaussianProcess(), df.NUTS(chains=2, draws=100), df.foregrounds.log_polynomial(3)),
+        (df.Gaussian(), df.Nested(live_points=40, repeats=2), None),
+    ],
+    ids=["lengthened", "reweighted", "refined"],
+)
+def test_later_stages_resume_on_copies_of_their_tasks(
+    mock, tmp_path, monkeypatch, signal, sampler, foreground
+):
+    class Copying(Interrupting):
+        def submit(self, function, *arguments):
+            return super().submit(pickle.loads(pickle.dumps(function)), *arguments)
+
+    monkeypatch.setattr("dawnfit._inference.samplers.nuts.FIRST_DRAWS", 50)
+    fit = partial(df.fit_all, mock, [(signal, sampler)], foreground=foreground)
+    whole = Interrupting()
+    expected = fit(executor=whole)
+    with pytest.raises(KeyboardInterrupt):
+        fit(executor=Copying(len(whole.keys) - 2), out=tmp_path)
+    rest = Copying()
+    assert_same_results(fit(executor=rest, out=tmp_path), expected)
+    assert rest.keys == whole.keys[-2:]
 
 
 def test_processes_and_a_dead_worker(mock, threaded, tmp_path):

@@ -30,6 +30,19 @@ class Prior:
     def _quantiles(self, fractions: ArrayLike) -> Floats:
         return np.array(_core.quantiles(self._spec(), np.ravel(fractions).tolist()))
 
+    def _log_density(self, values: Floats) -> Floats:
+        """ln π(x), which is −∞ outside the support."""
+        low, high = self._support()
+        inside = (values >= low) & (values <= high) & np.isfinite(values)
+        density = np.full(len(values), -np.inf)
+        with np.errstate(all="ignore"):
+            density[inside] = self._log_formula(values[inside])
+        return np.where(np.isnan(density), -np.inf, density)
+
+    def _log_formula(self, x: Floats) -> Floats | float:
+        """ln π(x) inside the support."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class _Bounded(Prior):
@@ -47,6 +60,9 @@ class _Bounded(Prior):
 class Uniform(_Bounded):
     """Uniform from `low` to `high`."""
 
+    def _log_formula(self, x: Floats) -> float:
+        return -math.log(self.high - self.low)
+
 
 @dataclass(frozen=True)
 class LogUniform(_Bounded):
@@ -55,6 +71,9 @@ class LogUniform(_Bounded):
     def __post_init__(self) -> None:
         super().__post_init__()
         validate.positive("the low end of a LogUniform prior", self.low)
+
+    def _log_formula(self, x: Floats) -> Floats:
+        return -np.log(x * math.log(self.high / self.low))
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,9 @@ class Normal(Prior):
     def _support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def _log_formula(self, x: Floats) -> Floats:
+        return -0.5 * ((x - self.mean) / self.sd) ** 2 - math.log(self.sd * math.sqrt(math.tau))
+
 
 @dataclass(frozen=True)
 class _Scaled(Prior):
@@ -84,10 +106,16 @@ class _Scaled(Prior):
 class HalfNormal(_Scaled):
     """The positive half of a Gaussian with mean 0 and standard deviation `scale`."""
 
+    def _log_formula(self, x: Floats) -> Floats:
+        return math.log(2) + Normal(0.0, self.scale)._log_formula(x)
+
 
 @dataclass(frozen=True)
 class Exponential(_Scaled):
     """Exponential with mean `scale`."""
+
+    def _log_formula(self, x: Floats) -> Floats:
+        return -x / self.scale - math.log(self.scale)
 
 
 @dataclass(frozen=True)
@@ -100,6 +128,10 @@ class InverseGamma(Prior):
     def __post_init__(self) -> None:
         validate.positive("the shape of an InverseGamma prior", self.shape)
         validate.positive("the scale of an InverseGamma prior", self.scale)
+
+    def _log_formula(self, x: Floats) -> Floats:
+        constant = self.shape * math.log(self.scale) - math.lgamma(self.shape)
+        return constant - (self.shape + 1) * np.log(x) - self.scale / x
 
 
 _PriorLike: TypeAlias = Prior | tuple[float, float]

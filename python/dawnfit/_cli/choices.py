@@ -9,11 +9,10 @@ from .._base.options import Choice
 from .._data.readers import read_matrix
 from .._inference.defaults import default_sampler
 from .._inference.samplers.base import SAMPLERS, Sampler
-from .._models.foreground import PARAMETER_PREFIX, Foreground, Linear
+from .._models.foreground import PARAMETER_PREFIX, Foreground
 from .._models.noise import Noise
 from .._models.problem import SIGMA, problem_type
 from .._models.signals import PARAMETERS, SIGNALS, Signal
-from .._models.signals.gp import GaussianProcess
 from .._workflow.analysis import Plan, Request
 from ..foregrounds import _FOREGROUNDS
 from ..noise import _NOISES
@@ -56,12 +55,7 @@ def plan_of(arguments: FitArguments) -> Plan:
     noise_model = _noise(arguments, priors.pop(SIGMA, None))
     own = {name: priors.pop(name) for name in texts if name.startswith(PARAMETER_PREFIX)}
     foreground = _foreground(arguments, own)
-    names = arguments.signal or [
-        # The default set leaves out what a non-linear foreground rules out.
-        name
-        for name in DEFAULT_SIGNALS
-        if SIGNALS[name].make is not GaussianProcess or isinstance(foreground, Linear)
-    ]
+    names = arguments.signal or DEFAULT_SIGNALS
     signals = _signals_of(arguments, list(dict.fromkeys(name.lower() for name in names)), priors)
     fits = list(map(Request, signals, _samplers(arguments, signals)))
     return Plan(fits, foreground, noise_model, arguments.convention.lower(), arguments.seed)

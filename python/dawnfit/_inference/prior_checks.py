@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.types import Floats
 from .._models.noise import White
+from .._models.non_linear_process import NonLinearProcess, likelihood_of
 from .._models.problem import SIGMA, Problem
 from .._models.signals import PARAMETERS
 from .._models.signals.flexknot import SIGNAL_PRIORS, FlexKnot
@@ -21,6 +22,8 @@ def prior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
     found = [_pressing(name, prior, posterior.samples[name]) for name, prior in priors.items()]
     if problem.flexknot:
         found += [_too_few_knots(posterior), _too_tall(problem, problem.flexknot, posterior)]
+    if isinstance(likelihood := likelihood_of(problem), NonLinearProcess):
+        found.append(_out_of_reach(likelihood, posterior))
     return [
         warning
         for warning in [*found, _misfit(problem, posterior), _unused_noise_columns(problem)]
@@ -104,6 +107,19 @@ def _misfit(problem: Problem, posterior: Posterior) -> str | None:
         return (
             f"The residuals exceed the fixed noise level: χ² is {ratio:.3g} a degree of freedom. "
             "Either the model does not fit, or the noise is understated and should be left free."
+        )
+    return None
+
+
+def _out_of_reach(process: NonLinearProcess, posterior: Posterior) -> str | None:
+    names, freedom = process.problem.parameter_names(0), process.excluded_directions
+    # A hundred draws give the mean to a tenth of the scatter of one.
+    theta = np.column_stack([posterior.samples[name][:100] for name in names])
+    if process.chi_squared_along_tangent(theta).mean() > freedom + 5 * np.sqrt(2 * freedom):
+        return (
+            "Within its priors, the foreground cannot fit the part of the data that the process is "
+            "orthogonal to, so that part counts as noise. Widen the foreground's priors, or use "
+            "the plain process (--signal gp-plain)."
         )
     return None
 

@@ -29,7 +29,7 @@ class Anchor:
 
 
 @dataclass(frozen=True)
-class _Ranges:
+class Ranges:
     """Each prior's bounds, and the Gaussian that stands in for it."""
 
     low: Floats
@@ -39,12 +39,12 @@ class _Ranges:
     width: Floats
 
 
-def _ranges(priors: list[Prior], *, first_in_log: bool = False) -> _Ranges:
+def ranges_of(priors: list[Prior], *, first_in_log: bool = False) -> Ranges:
     points = np.array([[*p._support(), *p._quantiles([0.16, 0.5, 0.84])] for p in priors])
     if first_in_log:
         points[0] = np.log(np.maximum(points[0], 1e-300))
     low, high, lower, median, upper = points.T
-    return _Ranges(low, high, median, (upper - lower) / 2)
+    return Ranges(low, high, median, (upper - lower) / 2)
 
 
 def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) -> Anchor:
@@ -55,7 +55,7 @@ def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) ->
             "this foreground is positive, but the spectrum is not; if the foreground has already "
             "been removed, use foregrounds.none() (--foreground none)"
         )
-    ranges = _ranges(priors[: len(exponents)], first_in_log=form["leading_amplitude"])
+    ranges = ranges_of(priors[: len(exponents)], first_in_log=form["leading_amplitude"])
     # A small change of ln T is a change of T divided by T, so the fit in ln T is weighted by T.
     jacobian = exponents * data
     target = data * (np.log(data) - offset)
@@ -73,7 +73,7 @@ def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) ->
 def anchor_custom(function: Callback, priors: list[Prior], frame: Frame) -> Anchor:
     from scipy.optimize import least_squares
 
-    ranges = _ranges(priors)
+    ranges = ranges_of(priors)
     bounds = (ranges.low, ranges.high)
 
     def residuals(parameters: Floats) -> Floats:
@@ -117,7 +117,7 @@ def _tangent(frame: Frame, best: Floats, jacobian: Floats) -> Frame:
 
 
 def _within_bounds(
-    jacobian: Floats, target: Floats, residual: Floats, ranges: _Ranges, frame: Frame
+    jacobian: Floats, target: Floats, residual: Floats, ranges: Ranges, frame: Frame
 ) -> AnchorSpec:
     """The fit of parameters·jacobian to `target`, each held at any bound that it would pass."""
     whitened = frame.whiten(residual)

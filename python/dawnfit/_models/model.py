@@ -9,6 +9,7 @@ from .._base.types import Floats
 from .._data.spectrum import Spectrum
 from .foreground import Foreground
 from .noise import Noise
+from .non_linear_process import likelihood_of
 from .problem import problem_type
 from .signals import Signal
 
@@ -42,7 +43,7 @@ class Model:
             raise InputError(
                 "a Model has one number of knots, as in FlexKnot(6); df.fit takes a range of them"
             )
-        self._kernel = self._problem.kernel
+        self._kernel = likelihood_of(self._problem)
 
     @property
     def spectrum(self) -> Spectrum:
@@ -89,4 +90,4 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._kernel = self._problem.kernel
+        self._kernel = likelihood_of(self._problem)

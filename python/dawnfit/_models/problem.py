@@ -49,7 +49,6 @@ class Problem(ABC):
         self.spectrum, self.signal = spectrum, signal
         self.foreground, self.noise = foreground, noise
         self.convention = self._convention(validate.one_of("convention", convention, _CONVENTIONS))
-        self._check_foreground()
         self.flexknot = next((p for p in signal._parts() if isinstance(p, FlexKnot)), None)
         #: The numbers of knots; (0,) for a signal without any.
         self.knot_counts = self.flexknot.knots if self.flexknot else (0,)
@@ -77,10 +76,6 @@ class Problem(ABC):
     @abstractmethod
     def _convention(self, asked: Convention) -> Convention:
         """The convention that the likelihood is in."""
-
-    @abstractmethod
-    def _check_foreground(self) -> None:
-        """Refuses a foreground that this likelihood cannot have."""
 
     @property
     def sigma_prior(self) -> Prior | None:
@@ -175,38 +170,53 @@ class ParametricProblem(Problem):
     def _convention(self, asked: Convention) -> Convention:
         return asked
 
-    def _check_foreground(self) -> None:
-        """Any will do."""
-
 
 class ProcessProblem(Problem):
-    """The signal is a Gaussian process, integrated out along with the foreground."""
+    """The signal is a Gaussian process, integrated out along with a linear foreground.
+
+    For a non-linear foreground, `kernel` has its linearisation; see `NonLinearProcess`.
+    """
 
     signal: GaussianProcess
 
     @cached_property
     def kernel(self) -> _core.GaussianProcess:
+        return self.process_on(self.display_frame, allowed_cores())
+
+    def process_on(self, frame: Frame, threads: int) -> _core.GaussianProcess:
         return _core.GaussianProcess(
             self.spectrum.frequency,
-            self.frame.projection,
+            frame.projection,
             covariance=self.signal._spec(),
             instructions=_instruction_set(),
-            threads=allowed_cores(),
+            threads=threads,
         )
+
+    def foreground_kernel(self) -> _core.Model:
+        """A non-linear foreground alone."""
+        return _core.Model(
+            self.spectrum.frequency,
+            self.frame.projection,
+            knots=None,
+            shapes=[],
+            foreground=self._foreground_spec,
+            instructions=_instruction_set(),
+            threads=1,
+        )
+
+    def anchored_parameters(self) -> int:
+        """How many of a non-linear foreground's leading parameters its anchor fits."""
+        return len(self._foreground_spec["anchor"]["base"]) if self._foreground_spec else 0
+
+    def process_names(self) -> list[str]:
+        """The entries of the kernel's θ."""
+        return [*self.signal._chosen, *([SIGMA] if self.sigma_prior else [])]
 
     def signal_at(self, theta: ArrayLike) -> Floats:
         raise InputError("a Gaussian process has no one curve for θ; draw them with df.fit")
 
     def _convention(self, asked: Convention) -> Convention:
         return "exact"
-
-    def _check_foreground(self) -> None:
-        if isinstance(self.foreground, NonLinear):
-            raise InputError(
-                "a Gaussian process needs a linear foreground, to integrate out and to be "
-                f"orthogonal to, and {self.foreground._name} is not; use linlog or physical, or "
-                "FlexKnot"
-            )
 
 
 def problem_type(signal: Signal) -> type[ParametricProblem | ProcessProblem]:

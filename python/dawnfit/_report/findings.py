@@ -122,11 +122,12 @@ def sampling_text(result: Result) -> str:
     """How the sampling went, by the sampler's own figures."""
     figures = result._diagnostics
     if isinstance(figures, ChainDiagnostics):
+        weighted = figures.weighted_sample_size
         return (
             f"R-hat at most {max(figures.r_hat.values()):.3f}, at least "
             f"{min(figures.effective_sample_size.values()):.0f} effective draws, "
             f"{figures.divergences} divergences"
-        )
+        ) + ("" if weighted is None else f"; {weighted:.0f} effective draws with the foreground")
     runs = figures.logZ_by_run
     scatter = (
         f"{len(runs)} independent runs span {np.ptp(runs):.2f} in ln Z"

@@ -38,6 +38,8 @@ class ChainDiagnostics:
     effective_sample_size: dict[str, Finite]
     divergences: int
     evaluations: int
+    #: The effective size of the importance sample that reaches a non-linear foreground.
+    weighted_sample_size: Finite | None = None
 
 
 Diagnostics: TypeAlias = NestedDiagnostics | TemperingDiagnostics | ChainDiagnostics

@@ -103,7 +103,7 @@ def run_chains(
 
 
 def _assembled(problem: ProcessProblem, stage: Stage, outputs: list[ChainOutput]) -> Chains:
-    names = problem.parameter_names(0)
+    names = problem.process_names()
     rows = np.array([output["rows"] for output in outputs]).reshape(len(outputs), stage.draws, -1)
     theta, positions, statistics = np.split(rows, [len(names), 2 * len(names)], axis=2)
     draws = dict(zip(names, np.moveaxis(theta, 2, 0), strict=True))

@@ -1,17 +1,19 @@
 """The No-U-Turn sampler, for the Gaussian process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._base import validate
 from ..._base.errors import InputError
 from ..._base.options import setting
+from ..._models.foreground import NonLinear
+from ..._models.non_linear_process import NonLinearProcess
 from ..._models.problem import SIGMA, Problem, ProcessProblem
 from ..tasks import Runner, task_seed
-from . import gp_tasks
+from . import gp_tasks, reweighting
 from .base import SAMPLERS, Posterior, Sampler, curves_to_keep
-from .chains import FIRST_DRAWS, Stage, chain_faults, run_chains
+from .chains import FEWEST_EFFECTIVE_DRAWS, FIRST_DRAWS, Stage, chain_faults, run_chains
 
 #: Twenty times what the grid aims for, so the posterior is not the one peak that it assumes.
 _LARGEST_EVIDENCE_ERROR = 0.2
@@ -63,10 +65,17 @@ class NUTS(Sampler[ProcessProblem]):
         theta = chains.theta.reshape(-1, dimension)[chosen]
         diagnostics, faults = chains.diagnostics, chain_faults(chains.diagnostics)
 
-        evidence = gp_tasks.quadrature(problem, runner, chains.positions.reshape(-1, dimension))
-        run, curves = chosen // length, gp_tasks.draw_signals(problem, runner, theta, seed)
-        samples = dict(zip(problem.parameter_names(0), theta.T, strict=True))
-        faults += _grid_faults(evidence.logZ_error)
+        if isinstance(problem.foreground, NonLinear):
+            found = reweighting.reweight(NonLinearProcess(problem), runner, theta, seed)
+            evidence, run, curves = found.evidence, found.run, found.curves
+            samples = dict(zip(problem.parameter_names(0), found.theta.T, strict=True))
+            diagnostics = replace(diagnostics, weighted_sample_size=found.effective_size)
+            faults += _weight_faults(found.effective_size)
+        else:
+            evidence = gp_tasks.quadrature(problem, runner, chains.positions.reshape(-1, dimension))
+            run, curves = chosen // length, gp_tasks.draw_signals(problem, runner, theta, seed)
+            samples = dict(zip(problem.process_names(), theta.T, strict=True))
+            faults += _grid_faults(evidence.logZ_error)
         sigma = samples.setdefault(SIGMA, np.full(kept, problem.frame.sigma))
         foreground = problem.frame.projection.draw_foreground(
             curves, sigma, task_seed(seed, "foreground")
@@ -81,4 +90,14 @@ def _grid_faults(evidence_error: float) -> list[str]:
     return [
         f"The grid gives ln Z only to ±{evidence_error:.2f}, since the posterior is far from "
         "one smooth peak. Look at the corner plot, and narrow the priors."
+    ]
+
+
+def _weight_faults(size: float) -> list[str]:
+    if size >= FEWEST_EFFECTIVE_DRAWS:
+        return []
+    return [
+        f"The foreground is so far from linear that the weighted draws are worth only {size:.0f} "
+        "independent ones, so ln Z and the intervals are rough. Narrow its priors, or use a linear "
+        "foreground such as physical."
     ]

@@ -1,0 +1,171 @@
+"""The exact likelihood of a Gaussian process on top of a non-linear foreground f(b).
+
+Given b, the data less f(b) are a process plus noise, which the core integrates as ever. The
+orthogonal process has no part along the foreground's tangent at its fit, which leaves only noise.
+"""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base import validate
+from .._base.errors import InputError
+from .._base.types import Floats
+from .._data.frame import Frame
+from ..priors import Prior
+from .foreground import NonLinear
+from .problem import Problem, ProcessProblem
+from .settings import Kind
+
+#: In K. A prior this wide on the tangent's coefficients has the same density at any data.
+_FLAT = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class NonLinearProcess:
+    """θ holds the amplitude, the length scale, the foreground's parameters b, and a free σ."""
+
+    problem: ProcessProblem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NonLinearProcess, (self.problem,)
+
+    @cached_property
+    def priors(self) -> list[Prior]:
+        sigma = self.problem.sigma_prior
+        return [*self.problem.priors.values(), *([sigma] if sigma else [])]
+
+    @cached_property
+    def foreground_columns(self) -> slice:
+        return slice(len(self.problem.signal._chosen), len(self.problem.priors))
+
+    @cached_property
+    def foreground(self) -> _core.Model:
+        return self.problem.foreground_kernel()
+
+    def log_likelihood(self, theta: ArrayLike) -> Any:
+        return self._map(self.log_likelihoods, theta)
+
+    log_target = log_likelihood
+
+    def log_signal_prior(self, theta: ArrayLike) -> Any:
+        return self._map(lambda rows: np.zeros(len(rows)), theta)
+
+    def log_posterior(self, theta: ArrayLike) -> Any:
+        def evaluate(rows: Floats) -> Floats:
+            values = self.log_priors(rows).sum(axis=1)
+            values[values > -np.inf] += self.log_likelihoods(rows[values > -np.inf])
+            return np.asarray(values)
+
+        return self._map(evaluate, theta)
+
+    def prior_transform(self, cube: ArrayLike) -> Floats:
+        points = self._checked(cube)
+        if np.any((points < 0) | (points > 1)):
+            raise InputError("prior_transform takes points of the unit cube, from 0 to 1")
+        columns = zip(self.priors, np.atleast_2d(points).T, strict=True)
+        return np.column_stack([p._quantiles(u) for p, u in columns]).reshape(points.shape)
+
+    def log_priors(self, rows: Floats) -> Floats:
+        """ln π of each entry of each θ."""
+        columns = zip(self.priors, rows.T, strict=True)
+        return np.column_stack([prior._log_density(column) for prior, column in columns])
+
+    def draw_signals(self, rows: Floats, random: np.random.Generator) -> Floats:
+        """A draw from the Gaussian p(s | θ, d) for each θ."""
+        scales, seeds = self._scales(rows), random.integers(1 << 63, size=len(rows))
+        draws = [
+            self._process(residual).draw_signals(point[None], int(seed))
+            for residual, point, seed in zip(self._residuals(rows), scales, seeds, strict=True)
+        ]
+        return np.vstack(draws)
+
+    def chi_squared_along_tangent(self, rows: Floats) -> Floats:
+        """Of the part of the residual that the process may not take, for each θ."""
+        return self._along_tangent(self._residuals(rows)) / self._sigmas(rows) ** 2
+
+    @property
+    def excluded_directions(self) -> int:
+        """How many directions the process is orthogonal to."""
+        return len(self._frame.design)
+
+    def log_likelihoods(self, rows: Floats, *, strict: bool = True) -> Floats:
+        """Unless `strict`, a length scale too short for the core gives −∞, as in a chain."""
+        values, scales, sigmas = np.full(len(rows), -np.inf), self._scales(rows), self._sigmas(rows)
+        for j in np.flatnonzero(np.isfinite(rows).all(axis=1) & (sigmas > 0)):
+            residual = self._residuals(rows[j : j + 1])[0]
+            # A custom foreground excludes a point by returning infinity.
+            if np.abs(residual).max() < 1e-10 * _FLAT:
+                with np.errstate(over="ignore"):
+                    noise = -0.5 * self._along_tangent(residual) / sigmas[j] / sigmas[j]
+                noise -= self.excluded_directions * np.log(sigmas[j])
+                with contextlib.suppress(*(() if strict else (InputError,))):
+                    values[j] = self._process(residual).log_likelihood(scales[j]) + noise
+        values += self._log_constant
+        return values
+
+    @cached_property
+    def _frame(self) -> Frame:
+        orthogonal = self.problem.signal._kind is Kind.ORTHOGONAL_GP
+        frame = self.problem.display_frame if orthogonal else self.problem.frame
+        return replace(frame, prior_scale=_FLAT)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return self._frame.projection.basis()
+
+    @cached_property
+    def _log_constant(self) -> float:
+        """Trades the core's flat prior along the tangent for the normalisation of the noise."""
+        whole, projected = (
+            replace(frame, sigma=1.0, sigma_is_fixed=True).projection.log_marginal(np.zeros(1))[0]
+            for frame in (self.problem.frame, self._frame)
+        )
+        return float(whole - projected)
+
+    def _process(self, residual: Floats) -> _core.GaussianProcess:
+        return self.problem.process_on(replace(self._frame, data=residual), threads=1)
+
+    def _residuals(self, rows: Floats) -> Floats:
+        curves = self.foreground.curves(rows[:, self.foreground_columns], True)
+        return self.problem.frame.data - curves
+
+    def _along_tangent(self, residuals: Floats) -> Floats:
+        return np.asarray(np.sum((self._frame.whiten(residuals) @ self._basis.T) ** 2, axis=-1))
+
+    def _scales(self, rows: Floats) -> Floats:
+        """The θ that the core's process takes."""
+        return np.delete(rows, self.foreground_columns, axis=1)
+
+    def _sigmas(self, rows: Floats) -> Floats:
+        frame = self.problem.frame
+        return np.full(len(rows), frame.sigma) if frame.sigma_is_fixed else rows[:, -1]
+
+    def _map(self, evaluate: Callable[[Floats], Floats], theta: ArrayLike) -> Any:
+        points = self._checked(theta)
+        values = evaluate(np.atleast_2d(points))
+        return float(values[0]) if points.ndim == 1 else values
+
+    def _checked(self, theta: ArrayLike) -> Floats:
+        points, width = validate.as_floats(theta), len(self.priors)
+        if points.ndim not in (1, 2) or points.shape[-1] != width:
+            raise InputError(
+                f"expected shape ({width},) or (m, {width}), got {points.shape}; see "
+                "parameter_names"
+            )
+        if np.isnan(points).any():
+            raise InputError("a point holds NaN; pass numbers only")
+        return points
+
+
+def likelihood_of(problem: Problem) -> _core.Model | _core.GaussianProcess | NonLinearProcess:
+    """The exact likelihood, whose θ follows `parameter_names`."""
+    if isinstance(problem, ProcessProblem) and isinstance(problem.foreground, NonLinear):
+        return NonLinearProcess(problem)
+    return problem.kernel

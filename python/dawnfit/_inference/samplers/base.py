@@ -25,9 +25,10 @@ _FEWEST_CURVES = 400
 #: Format 1 records these even at their defaults. Any other setting is recorded only when it is
 #: changed, so that adding one leaves an earlier folder matching the call that made it.
 _ALWAYS_RECORDED = {
-    *("precision", "time_limit", "replicas", "sweeps"),
-    *("repeats", "live_points", "slices"),
-    *("chains", "draws", "warmup", "target_accept"),
+    "tempering": ("precision", "time_limit", "replicas", "sweeps"),
+    "nested": ("repeats", "live_points", "slices"),
+    "polychord": ("repeats", "live_points", "slices"),
+    "nuts": ("chains", "draws", "warmup", "target_accept"),
 }
 
 P = TypeVar("P", bound=Problem)
@@ -88,12 +89,14 @@ class Sampler(ABC, Generic[P]):
             raise InputError(self._refusal(problem))
 
     def _describe(self) -> SamplerSettings:
+        name = type(self).__name__.lower()
+        always = _ALWAYS_RECORDED.get(name, ())
         recorded = {
             entry.name: getattr(self, entry.name)
             for entry in fields(self)
-            if entry.name in _ALWAYS_RECORDED or getattr(self, entry.name) != entry.default
+            if entry.name in always or getattr(self, entry.name) != entry.default
         }
-        return cast(SamplerSettings, {"name": type(self).__name__.lower(), **recorded})
+        return cast(SamplerSettings, {"name": name, **recorded})
 
 
 SAMPLERS: Catalogue[type[Sampler[Any]]] = Catalogue()

@@ -149,7 +149,8 @@ def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
         kernel=kernel, amplitude=(0, 2), length_scale=df.priors.LogUniform(2, 30)
     )
     noise = df.noise.white(sigma=0.02)
-    result = quiet_fit(spectrum, signal, noise=noise)
+    # Two long chains, since warm-up is most of the cost here.
+    result = quiet_fit(spectrum, signal, noise=noise, sampler=df.NUTS(chains=2, draws=2000))
     model, axis = df.Model(spectrum, signal, noise=noise), (np.arange(150) + 0.5) / 150
     grid = model.prior_transform(np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2))
     log_likelihood = model.log_likelihood(grid)

@@ -8,9 +8,10 @@ use crate::numeric::random::Random;
 
 /// The table has 2⁶ cubics an octave of χ², found from the leading bits of the float itself.
 const INTERVAL_SHIFT: u32 = 52 - 6;
-/// It runs from 10⁻⁷ to 10¹² times the χ² of no signal; quadrature serves the rare values beyond.
-const OCTAVES_BELOW: i32 = 24;
-const OCTAVES: usize = 64;
+/// It runs from 10⁻¹⁷ to 10¹² times the χ² of no signal, which beside a non-linear foreground is that
+/// of the whole sky. Quadrature serves the rare values beyond.
+const OCTAVES_BELOW: i32 = 56;
+const OCTAVES: usize = 96;
 
 /// The integrand σ^−m exp(−χ²/2σ²) × prior, as a density in t = ln σ − ln σ_peak. It is log-concave.
 struct Integrand {
@@ -159,7 +160,7 @@ mod tests {
     fn integral_matches_a_fine_grid_inside_and_outside_the_table() {
         for exponent in [2.0, 7.0, 118.0, 5000.0] {
             let integral = SigmaIntegral::new(exponent, 0.7, 1.5);
-            for chi_squared in [1e-10, 0.0517, 3.3, 4e4] {
+            for chi_squared in [1e-17, 1e-10, 0.0517, 3.3, 4e4] {
                 let expected = brute_force(chi_squared, exponent, 0.7).0;
                 let error = integral.log_value(chi_squared) - expected;
                 assert!(error.abs() < 1e-7 + 2e-9 * exponent, "{exponent} {chi_squared} {error}");

@@ -21,12 +21,14 @@ __all__ = [
     "Model",
     "NestedRun",
     "NutsChain",
+    "Pool",
     "Projection",
     "Replica",
     "StopFlag",
     "available_cores",
     "instruction_sets",
     "quantiles",
+    "round_end",
 ]
 
 VERSION: str
@@ -34,6 +36,7 @@ PRIOR_CONTOUR: float
 EXCLUDED: float
 
 def instruction_sets() -> list[str]: ...
+def round_end(sweeps: int) -> int: ...
 def available_cores() -> int: ...
 def quantiles(prior: PriorSpec, fractions: list[float]) -> list[float]: ...
 
@@ -118,11 +121,17 @@ class NestedRun:
     def output(self) -> NestedOutput: ...
 
 @final
+class Pool:
+    def __new__(cls, contributions: list[bytes]) -> Self: ...
+
+@final
 class Replica:
     def __new__(
         cls, state: bytes | None, *, knot_range: tuple[int, int], likelihood: bool, seed: int
     ) -> Self: ...
-    def advance(self, model: Model, sweeps: int, seconds: float, stop: StopFlag) -> bool: ...
+    def advance(
+        self, model: Model, pool: Pool, sweeps: int, seconds: float, stop: StopFlag
+    ) -> bool: ...
     def state(self) -> bytes: ...
     def output(self) -> ReplicaOutput: ...
 

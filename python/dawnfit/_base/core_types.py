@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Literal, TypeAlias, TypedDict
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .types import Floats, Ints
 
 Interpolation: TypeAlias = Literal["pchip", "linear"]
@@ -72,6 +75,8 @@ class ForegroundSpec(TypedDict):
     priors: list[PriorSpec]
     data: Floats
     anchor: AnchorSpec
+    #: Its derivatives in the anchored parameters, at the best fit.
+    tangent: Floats
 
 
 class NestedOutput(TypedDict):
@@ -88,9 +93,15 @@ class ReplicaOutput(TypedDict):
     #: ln Z_N and ln M_N, for every N from the least to the most.
     log_evidence: Floats
     log_prior_mass: Floats
+    #: The same lists for each batch of sweeps, one after another. Their squares sum to a variance.
+    evidence_deviations: Floats
+    prior_mass_deviations: Floats
+    #: What the replica has for its group's pool.
+    contribution: NDArray[np.uint8]
     #: The draws one after another, and the length of each.
     draws: Floats
     lengths: Ints
     swap_rates: Floats
     round_trips: int
+    independent_draws: int
     evaluations: int

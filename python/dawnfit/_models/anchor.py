@@ -1,6 +1,6 @@
 """Where a non-linear foreground fits the data, and how that place moves with the signal.
 
-Samplers work on the offset from this estimate; see rust/core/src/foreground.rs. A poor estimate
+Samplers work on the offset from this estimate; see the core's likelihood/foreground.rs. A poor estimate
 slows them down, but does not change the answer.
 """
 
@@ -65,7 +65,13 @@ def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) ->
     spec["gain"] = spec["gain"] * data
     spec["base"] = spec["base"] - spec["gain"] @ offset
     return Anchor(
-        ForegroundSpec(form=form, priors=[p._spec() for p in priors], data=data, anchor=spec),
+        ForegroundSpec(
+            form=form,
+            priors=[p._spec() for p in priors],
+            data=data,
+            anchor=spec,
+            tangent=exponents * best,
+        ),
         _tangent(frame, best, np.vstack([exponents * best, form["additions"]])),
     )
 
@@ -102,7 +108,11 @@ def anchor_custom(function: Callback, priors: list[Prior], frame: Frame) -> Anch
     spec["base"] = spec["base"] + spec["gain"] @ shift
     return Anchor(
         ForegroundSpec(
-            form=function, priors=[p._spec() for p in priors], data=frame.data, anchor=spec
+            form=function,
+            priors=[p._spec() for p in priors],
+            data=frame.data,
+            anchor=spec,
+            tangent=jacobian,
         ),
         _tangent(frame, best, jacobian),
     )

@@ -15,6 +15,7 @@ from .._results.theory import central_band
 _STOPS: dict[StopReason, str] = {
     "precision": "stopped on reaching the requested precision",
     "time limit": "stopped at the time limit",
+    "budget": "stopped on using up its budget of sweeps",
     "sweeps": "stopped after the requested sweeps",
 }
 

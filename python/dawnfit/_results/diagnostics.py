@@ -4,14 +4,14 @@ A field that format 1 lacks needs a default, so that earlier folders open.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import msgspec
 
 from .summary import Finite
 
-StopReason: TypeAlias = Literal["precision", "time limit", "sweeps"]
+StopReason: TypeAlias = Literal["precision", "time limit", "sweeps", "budget"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class TemperingDiagnostics:
     logZ_by_run: list[Finite]
     round_trips: list[int]
     swap_rates: list[list[float]]
+    #: The accepted draws from the mixture proposals.
+    independent_draws: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ mod _core {
         gp::GaussianProcess,
         model::Model,
         projection::Projection,
-        samplers::{NestedRun, NutsChain, Replica, StopFlag},
+        samplers::{NestedRun, NutsChain, Pool, Replica, StopFlag},
     };
 
     #[pymodule_export]
@@ -55,6 +55,12 @@ mod _core {
     #[pyfunction]
     fn available_cores() -> usize {
         std::thread::available_parallelism().map_or(1, usize::from)
+    }
+
+    /// The end of the round of tempering that follows this many sweeps.
+    #[pyfunction]
+    fn round_end(sweeps: u64) -> u64 {
+        dawnfit_core::samplers::tempering::round_end(sweeps)
     }
 
     /// The quantiles of a prior.

@@ -47,7 +47,7 @@ impl Projection {
         let whitener = match whitener.shape.len() {
             _ if whitener.values.is_empty() => Whitener::Identity,
             1 => Whitener::Diagonal(whitener.values),
-            _ => Whitener::Triangular(whitener.values),
+            _ => Whitener::triangular(&whitener.values),
         };
         let inner =
             projection::Projection::new(&design.values, &data.values, whitener, prior_scale)

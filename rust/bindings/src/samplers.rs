@@ -6,7 +6,7 @@ use dawnfit_core::model::ModelTarget;
 use dawnfit_core::samplers::{Budget, nested, nuts, restore, save, tempering};
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple, PyType};
+use pyo3::types::{PyBytes, PyDict, PyTuple, PyType};
 
 use crate::arrays::matrix;
 use crate::gp::GaussianProcess;
@@ -87,6 +87,27 @@ impl NestedRun {
     }
 }
 
+/// What a group of replicas contributed. Threads that share it fit its mixtures once.
+#[pyclass(frozen, module = "dawnfit._core")]
+pub struct Pool {
+    inner: tempering::Pool,
+    contributions: Vec<Py<PyBytes>>,
+}
+
+#[pymethods]
+impl Pool {
+    #[new]
+    fn new(py: Python<'_>, contributions: Vec<Py<PyBytes>>) -> PyResult<Self> {
+        let restored = contributions.iter().map(|bytes| restore(bytes.as_bytes(py)));
+        let inner = tempering::Pool::new(restored.collect::<Result<_, _>>().map_err(raise)?);
+        Ok(Self { inner, contributions })
+    }
+
+    fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
+        (this.get_type(), (&this.get().contributions,)).into_pyobject(this.py())
+    }
+}
+
 #[pyclass(module = "dawnfit._core")]
 pub struct Replica {
     inner: tempering::Replica,
@@ -111,13 +132,14 @@ impl Replica {
         &mut self,
         py: Python<'_>,
         model: &Model,
+        pool: &Pool,
         sweeps: u64,
         seconds: f64,
         stop: &StopFlag,
     ) -> PyResult<bool> {
         py.detach(|| {
             let mut target = ModelTarget::new(&model.inner, self.likelihood);
-            self.inner.advance(&mut target, sweeps, &Budget::new(seconds, &stop.0))
+            self.inner.advance(&mut target, &pool.inner, sweeps, &Budget::new(seconds, &stop.0))
         })
         .map_err(raise)
     }
@@ -132,6 +154,17 @@ impl Replica {
         if let Some(estimate) = self.inner.estimate() {
             output.set_item("log_evidence", PyArray1::from_vec(py, estimate.log_evidence))?;
             output.set_item("log_prior_mass", PyArray1::from_vec(py, estimate.log_prior_mass))?;
+            output.set_item(
+                "evidence_deviations",
+                PyArray1::from_vec(py, estimate.evidence_deviations),
+            )?;
+            output.set_item(
+                "prior_mass_deviations",
+                PyArray1::from_vec(py, estimate.prior_mass_deviations),
+            )?;
+            output.set_item("independent_draws", estimate.independent_draws)?;
+            let contribution = save(&self.inner.contribution()).map_err(raise)?;
+            output.set_item("contribution", PyArray1::from_vec(py, contribution))?;
             output.set_item("draws", PyArray1::from_vec(py, estimate.draws.concat()))?;
             output.set_item(
                 "lengths",

@@ -186,6 +186,7 @@ pub struct ForegroundSpec {
     priors: Vec<PriorSpec>,
     data: Numbers,
     anchor: AnchorSpec,
+    tangent: Numbers,
 }
 
 impl ForegroundSpec {
@@ -209,6 +210,7 @@ impl ForegroundSpec {
             gain: self.anchor.gain.values,
             spread: self.anchor.spread.values,
             log_determinant: self.anchor.log_determinant,
+            tangent: self.tangent.values,
         };
         Ok(Foreground { form, priors: priors(&self.priors)?, anchor, data: self.data.values })
     }

@@ -13,15 +13,32 @@ use crate::signal::flexknot::spline::Interpolation;
 use crate::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
 use crate::signal::shapes::{Form, Shape};
 
+/// What a weak model has besides its knots. Each takes another path to the refitted temperatures.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Variant {
+    Plain,
+    WithTrough,
+    /// Also with the trough.
+    Correlated,
+}
+
 /// FlexKnot on data so weak that the posterior can be drawn from the prior by rejection.
-pub fn weak_model(with_trough: bool) -> Model {
-    let frequency: Vec<f64> = (0..24).map(|i| 52.0 + 2.0 * f64::from(i)).collect();
+pub fn weak_model(variant: Variant) -> Model {
+    model_on(24, variant)
+}
+
+pub fn model_on(count: usize, variant: Variant) -> Model {
+    let frequency: Vec<f64> = (0..count).map(|i| 52.0 + 48.0 * i as f64 / count as f64).collect();
     let design: Vec<f64> = [-2.5, -1.5]
         .iter()
         .flat_map(|&p| frequency.iter().map(move |x| (x / 75.0).powf(p)))
         .collect();
     let data: Vec<f64> = frequency.iter().map(|x| 0.4 * (x / 7.0).sin()).collect();
-    let projection = Projection::new(&design, &data, Whitener::Identity, 1e6).unwrap();
+    let whitener = match variant {
+        Variant::Correlated => Whitener::Banded { width: 3, rows: [0.1, -0.3, 1.0].repeat(count) },
+        _ => Whitener::Identity,
+    };
+    let projection = Projection::new(&design, &data, whitener, 1e6).unwrap();
     let noise = Noise::new(&projection, Sigma::Fixed(0.5), Convention::Exact).unwrap();
     let channels = Channels::new(&frequency).unwrap();
     let bounds = KnotBounds { frequency: (50.0, 100.0), temperature: (-1.0, 1.0) };
@@ -30,7 +47,8 @@ pub fn weak_model(with_trough: bool) -> Model {
     let priors =
         [(0.0, 1.0), (60.0, 90.0), (5.0, 30.0)].map(|(low, high)| Prior::Uniform { low, high });
     let shapes = Vec::from_iter(
-        with_trough.then(|| Shape { form: Form::Gaussian, priors: priors.to_vec() }),
+        (variant != Variant::Plain)
+            .then(|| Shape { form: Form::Gaussian, priors: priors.to_vec() }),
     );
     let signal = Signal { flexknot: Some(flexknot), shapes };
     Model::new(

@@ -22,7 +22,7 @@ from .evidence import combined, log_sum_exp, standard_error
 from .replica import ReplicaTask, by_replica
 
 #: For ln M_N: enough replicas for an error bar, and long ones, since no likelihood is evaluated.
-_MASS_REPLICAS, _MASS_SWEEPS = 4, 16_384
+_MASS_REPLICAS, _MASS_SWEEPS = 4, 8192
 #: Above this error on ln Z, a Bayes factor means little.
 _LARGEST_ERROR = 0.5
 

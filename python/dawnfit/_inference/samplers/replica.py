@@ -1,6 +1,6 @@
-"""One independent replica of the tempered sampler, as a task."""
+"""One replica of the tempered sampler, as a task."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,8 @@ class ReplicaTask:
     sweeps: int
     seed: int
     likelihood: bool = True
+    #: What its group found up to this round. Without any, it has only its ladder.
+    pool: _core.Pool = field(default_factory=lambda: _core.Pool([]))
 
     def advance(
         self, state: bytes | None, seconds: float, stop: _core.StopFlag
@@ -30,15 +32,21 @@ class ReplicaTask:
             likelihood=self.likelihood,
             seed=task_seed(self.seed, self.key),
         )
-        finished = replica.advance(self.problem.kernel, self.sweeps, seconds, stop)
+        finished = replica.advance(self.problem.kernel, self.pool, self.sweeps, seconds, stop)
         return Checkpoint(replica.state(), replica.output() if finished else None, self.sweeps)
 
 
 def by_replica(
     problem: ParametricProblem,
     outputs: list[ReplicaOutput],
-    quantity: Literal["log_evidence", "log_prior_mass"],
+    quantity: Literal[
+        "log_evidence", "log_prior_mass", "evidence_deviations", "prior_mass_deviations"
+    ],
 ) -> Floats:
-    """Shape (replicas, numbers of knots), without the numbers that only join the others up."""
+    """A row for each replica, or each of their batches, and a column for each number of knots.
+
+    The numbers that only join the others up are left out.
+    """
     columns = np.array(problem.knot_counts) - problem.knot_counts[0]
-    return np.array([output[quantity][columns] for output in outputs])
+    rows = [output[quantity].reshape(-1, columns[-1] + 1) for output in outputs]
+    return np.vstack(rows)[:, columns]

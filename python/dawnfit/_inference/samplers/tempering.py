@@ -1,10 +1,10 @@
-"""Reversible-jump parallel tempering, in independent replicas, to a requested precision."""
+"""Reversible-jump parallel tempering, in replicas, to a requested precision."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from ... import _core
 from ..._base import validate
 from ..._base.core_types import ReplicaOutput
 from ..._base.options import setting
@@ -12,17 +12,22 @@ from ..._base.types import Floats
 from ..._models.problem import ParametricProblem
 from ..._results.diagnostics import StopReason, TemperingDiagnostics
 from ..._results.evidence import Evidence
-from ..tasks import Checkpoint, Runner
+from ..tasks import Runner
 from .base import SAMPLERS, ParametricSampler, Posterior
 from .draws import Points, equally_weighted
-from .evidence import combined, log_sum_exp, standard_error
-from .replica import ReplicaTask, by_replica
+from .replica import by_replica
+from .replica_evidence import evidence_of, totals_of
+from .stages import Stages
 
-_FIRST_SWEEPS = 256
+#: Two rounds: the least in which the mixtures are fitted to draws of the posterior.
+_SHORTEST_RUN = 256
 #: Shorter runs are mostly warm-up, and their agreement proves little.
-_FEWEST_SWEEPS = 8192
-#: Walkers that must have come from the prior to the posterior, in every replica.
-_FEWEST_ROUND_TRIPS = 20
+_FEWEST_SWEEPS = 2048
+#: The precision is checked this often a round, so a run overshoots it by a tenth on average.
+_CHECKS_A_ROUND = 4
+#: Walkers that must have come to the posterior afresh, from the prior or a mixture, in every
+#: replica. Fewer could not weigh its modes.
+_FEWEST_ARRIVALS = 20
 #: Numbers of knots with at least this probability are held to twice the precision.
 _PROBABLE = 0.01
 
@@ -32,20 +37,25 @@ _PROBABLE = 0.01
 class Tempering(ParametricSampler):
     """Reversible-jump parallel tempering over the number of knots: FlexKnot's default.
 
-    It runs until `precision` is met or `time_limit` is reached, and the result says which.
+    It runs until `precision` is met or its budget is used up, and the result says which. With an
+    output folder, the same call with a larger budget goes on from there.
 
     Args:
         precision: The standard error wanted on the total ln Z. Each number of knots with at least
             1% of the probability must reach twice this.
         time_limit: Seconds of wall time, or None for no limit.
-        replicas: Independent runs, whose scatter gives every error bar.
-        sweeps: Run exactly this many sweeps a replica instead, whatever the precision and time.
+        replicas: Runs in two independent groups, whose scatter enters every error bar.
+        sweeps: Run exactly this many sweeps a replica instead, whatever the precision and budget.
+        max_sweeps: The most sweeps a replica; by default about 100 times what most spectra need.
     """
 
+    _budget = ("time_limit", "max_sweeps")
+
     precision: float = setting(0.04, "the error wanted on ln Z.", "X")
-    time_limit: float | None = setting(55.0, "when to stop regardless; inf for never.", "SECONDS")
-    replicas: int = setting(8, "independent runs.", "N")
+    time_limit: float | None = setting(None, "when to stop regardless.", "SECONDS")
+    replicas: int = setting(8, "runs, in two independent groups.", "N")
     sweeps: int | None = setting(None, "a fixed amount of sampling.", "N")
+    max_sweeps: int = setting(2**18, "the budget of sampling.", "N")
 
     def __post_init__(self) -> None:
         validate.positive("precision", self.precision)
@@ -55,70 +65,73 @@ class Tempering(ParametricSampler):
         if self.time_limit is not None:
             validate.positive("time_limit", self.time_limit)
         if self.sweeps is not None:
-            validate.integer("sweeps", self.sweeps, _FIRST_SWEEPS)
+            validate.integer("sweeps", self.sweeps, _SHORTEST_RUN)
+        validate.integer("max_sweeps", self.max_sweeps, _SHORTEST_RUN)
 
     def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
-        outputs, sweeps, stopped_by = self._run_stages(problem, runner, seed)
-        evidence = _evidence(problem, outputs)
+        stages = Stages(problem, runner, self.replicas, seed)
+        outputs, stopped_by = self._run(stages)
+        evidence, totals = evidence_of(problem, outputs), totals_of(problem, outputs)
         groups = [
             group for run, output in enumerate(outputs) for group in _points(problem, run, output)
         ]
         samples, run, curves = equally_weighted(problem, groups, seed)
-        totals = _totals(problem, outputs)
         diagnostics = TemperingDiagnostics(
             stopped_by=stopped_by,
-            sweeps=sweeps,
+            sweeps=stages.sweeps,
             evaluations=sum(int(output["evaluations"]) for output in outputs),
             logZ_by_run=totals.tolist(),
             round_trips=[int(output["round_trips"]) for output in outputs],
             swap_rates=[output["swap_rates"].tolist() for output in outputs],
+            independent_draws=[int(output["independent_draws"]) for output in outputs],
         )
         faults = self._faults(evidence, totals, outputs, stopped_by)
         return Posterior(evidence, samples, run, curves, diagnostics, faults)
 
-    def _run_stages(
-        self, problem: ParametricProblem, runner: Runner, seed: int
-    ) -> tuple[list[ReplicaOutput], int, StopReason]:
-        """Lengthens all replicas together. The stage is noted, so that a resumed run rejoins it."""
-        sweeps, elapsed, previous, label = self.sweeps or _FIRST_SWEEPS, 0.0, 0.0, "warming up"
-        if (noted := runner.store.get("stage")) and noted.output:
-            sweeps, elapsed, previous = noted.goal, noted.output["elapsed"], noted.output["logZ"]
+    def _run(self, stages: Stages) -> tuple[list[ReplicaOutput], StopReason]:
+        label = "resuming" if stages.sweeps else "warming up"
         while True:
-            runner.store.put(
-                "stage", Checkpoint(None, {"elapsed": elapsed, "logZ": previous}, sweeps)
-            )
-            began = time.monotonic()
-            tasks = [
-                ReplicaTask(f"replica-{r}", problem, sweeps, seed) for r in range(self.replicas)
-            ]
-            outputs = runner.run(label, tasks, goal=sweeps)
-            elapsed += time.monotonic() - began
-            if self.sweeps:
-                return outputs, sweeps, "sweeps"
-            evidence = _evidence(problem, outputs)
-            # Replicas that are still warming up drift together, which their scatter cannot show.
-            drift, previous = abs(evidence.logZ - previous), evidence.logZ
-            shortfall = max(
-                self._shortfall(evidence, outputs),
-                _FEWEST_SWEEPS / sweeps,
-                drift / (2 * self.precision),
-            )
-            if shortfall <= 1:
-                return outputs, sweeps, "precision"
-            growth = _growth(sweeps, shortfall)
-            if self.time_limit is not None:
-                affordable = 0.97 * self.time_limit / max(elapsed, 1e-3)
-                if affordable < 1.1:
-                    return outputs, sweeps, "time limit"
-                growth = min(growth, affordable)
-            sweeps = int(sweeps * growth)
-            label = f"{sweeps} sweeps; so far ln Z ≈ {evidence.logZ:.1f}"
+            outputs, sweeps = stages.run(label), stages.sweeps
+            if self.sweeps and sweeps >= self.sweeps:
+                return outputs, "sweeps"
+            goal = self.sweeps or min(_next_check(sweeps), self.max_sweeps)
+            if sweeps >= _SHORTEST_RUN:
+                evidence = evidence_of(stages.problem, outputs)
+                needed = self.sweeps or max(
+                    _FEWEST_SWEEPS, sweeps * self._shortfall(evidence, outputs)
+                )
+                if needed <= sweeps:
+                    return outputs, "precision"
+                if not self.sweeps:
+                    goal = min(goal, self._affordable(stages))
+                if goal <= sweeps:
+                    stages.note()
+                    return outputs, "budget" if sweeps >= self.max_sweeps else "time limit"
+                label = self._progress(stages, evidence, needed)
+            stages.lengthen(goal)
+
+    def _affordable(self, stages: Stages) -> int:
+        """The sweeps that the time limit leaves room for, unless that is hardly any more."""
+        if self.time_limit is None:
+            return self.max_sweeps
+        growth = 0.97 * self.time_limit / max(stages.elapsed, 1e-3)
+        return int(min(stages.sweeps * growth, self.max_sweeps)) if growth > 1.1 else stages.sweeps
+
+    def _progress(self, stages: Stages, evidence: Evidence, needed: float) -> str:
+        if not self.sweeps and stages.sweeps < _FEWEST_SWEEPS / 2:
+            return "warming up"  # The errors are still far too large to extrapolate.
+        most = self.sweeps or self._affordable(stages)
+        left = stages.elapsed * (
+            min(max(needed, _next_check(stages.sweeps)), most) / stages.sweeps - 1
+        )
+        time = f"{max(left, 1):.0f} s" if left < 120 else f"{left / 60:.0f} min"
+        return f"ln Z ≈ {evidence.logZ:.1f}, about {time} left"
 
     def _shortfall(self, evidence: Evidence, outputs: list[ReplicaOutput]) -> float:
         """How many times longer the run would have to be."""
-        trips = min(int(output["round_trips"]) for output in outputs)
+        errors = [evidence.logZ_error, *(e / 2 for e in _probable_errors(evidence).values())]
         return max(
-            (_worst_error(evidence) / self.precision) ** 2, _FEWEST_ROUND_TRIPS / max(trips, 1)
+            (max(errors) / self.precision) ** 2, _FEWEST_ARRIVALS / max(_arrivals(outputs), 1)
         )
 
     def _faults(
@@ -128,70 +141,61 @@ class Tempering(ParametricSampler):
         outputs: list[ReplicaOutput],
         stopped_by: StopReason,
     ) -> list[str]:
-        longer = "sweeps (--sweeps)" if self.sweeps else "time_limit (--time-limit)"
+        longer = "sweeps (--sweeps)" if self.sweeps else "max_sweeps (--max-sweeps)"
         faults = []
-        if stopped_by == "time limit":
-            errors = {
-                n: k.logZ_error for n, k in evidence.by_knots.items() if k.probability >= _PROBABLE
-            }
+        if stopped_by in ("time limit", "budget"):
+            limit = f"The budget of {self.max_sweeps} sweeps"
+            if stopped_by == "time limit":
+                limit, longer = (
+                    f"The time limit of {self.time_limit:g} s",
+                    "time_limit (--time-limit)",
+                )
+            errors = _probable_errors(evidence)
             worst = max(errors, key=lambda knots: errors[knots], default=0)
             each = f", and ±{errors[worst]:.2f} at {worst} knots" if errors else ""
             faults.append(
-                f"The time limit of {self.time_limit:g} s came before the run had converged. The "
-                f"error on ln Z is ±{evidence.logZ_error:.2f} in total{each}. Raise {longer}."
+                f"{limit} ran out before the run had converged. The error on ln Z is "
+                f"±{evidence.logZ_error:.2f} in total{each}. Raise {longer}; in the same output "
+                "folder, the run then goes on from here."
             )
         if np.ptp(totals) > max(2.0, 4 * self.precision * np.sqrt(self.replicas)):
             faults.append(
                 f"The replicas disagree: their ln Z run from {totals.min():.1f} to "
                 f"{totals.max():.1f}, so some have missed part of the posterior. Raise {longer}."
             )
-        if (trips := min(int(output["round_trips"]) for output in outputs)) < _FEWEST_ROUND_TRIPS:
+        if (arrivals := _arrivals(outputs)) < _FEWEST_ARRIVALS:
             faults.append(
-                f"In one replica only {trips} walkers came all the way from the prior to the "
-                f"posterior, too few to weigh its modes. Raise {longer}."
+                f"In one replica only {arrivals} walkers came to the posterior afresh, from the "
+                f"prior or a mixture proposal: too few to weigh its modes. Raise {longer}."
             )
         return faults
 
 
-def _growth(sweeps: int, shortfall: float) -> float:
-    """Quickly up to the fewest sweeps, and then gently, since the shortfall is a noisy estimate."""
-    if sweeps < _FEWEST_SWEEPS / 2:
-        return 4.0
-    return min(max(shortfall, 1.25), 2.0 if sweeps < _FEWEST_SWEEPS else 1.5)
+def _next_check(sweeps: int) -> int:
+    """The same whatever the budget, so that a run that is given more ends as it would have."""
+    end = _core.round_end(sweeps)
+    step = end // (2 * _CHECKS_A_ROUND)
+    return end if sweeps < _FEWEST_SWEEPS else (sweeps // step + 1) * step
 
 
-def _worst_error(evidence: Evidence) -> float:
-    probable = [k.logZ_error / 2 for k in evidence.by_knots.values() if k.probability >= _PROBABLE]
-    return max([evidence.logZ_error, *probable])
+def _arrivals(outputs: list[ReplicaOutput]) -> int:
+    return min(int(output["round_trips"] + output["independent_draws"]) for output in outputs)
 
 
-def _totals(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Floats:
-    """ln(ΣZ_N / ΣM_N) of each replica."""
-    evidences = by_replica(problem, outputs, "log_evidence")
-    masses = by_replica(problem, outputs, "log_prior_mass")
-    return log_sum_exp(evidences, axis=1) - log_sum_exp(masses, axis=1)
-
-
-def _evidence(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Evidence:
-    runs = by_replica(problem, outputs, "log_evidence")
-    means, errors = runs.mean(axis=0), standard_error(runs)
-    masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
-    error = float(standard_error(_totals(problem, outputs)))
-    return combined(problem, runs, means=means, errors=errors, masses=masses, error=error)
+def _probable_errors(evidence: Evidence) -> dict[int, float]:
+    return {n: k.logZ_error for n, k in evidence.by_knots.items() if k.probability >= _PROBABLE}
 
 
 def _points(problem: ParametricProblem, run: int, output: ReplicaOutput) -> list[Points]:
-    """One replica's draws, weighted to undo the bias on N. Every replica weighs the same."""
+    """One replica's draws, weighted by its own evidences, which undoes the bias on N."""
     evidences = by_replica(problem, [output], "log_evidence")[0]
     lengths, groups = output["lengths"], []
     starts = np.cumsum(lengths) - lengths
-    for knots, log_share in zip(
-        problem.knot_counts, evidences - log_sum_exp(evidences), strict=True
-    ):
+    for knots, log_evidence in zip(problem.knot_counts, evidences, strict=True):
         width = problem.dimension(knots)
         if count := np.count_nonzero(lengths == width):
             coordinates = output["draws"][starts[lengths == width][:, None] + np.arange(width)]
             groups.append(
-                Points(knots, run, coordinates, np.full(count, log_share - np.log(count)))
+                Points(knots, run, coordinates, np.full(count, log_evidence - np.log(count)))
             )
     return groups

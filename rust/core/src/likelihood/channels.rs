@@ -5,6 +5,7 @@ use crate::{Error, Result};
 /// Enough that an even grid, even with most of it masked, has at most one channel a bin.
 const BINS_PER_CHANNEL: usize = 4;
 
+#[derive(Clone)]
 pub struct Channels {
     /// The frequencies, followed by +∞ so that a search may look one past the end.
     padded: Vec<f64>,

@@ -6,6 +6,7 @@
 
 use pulp::Simd;
 
+use crate::numeric::elementary::{exp, ln};
 use crate::numeric::prior::Prior;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 use crate::{Callback, Result};
@@ -30,6 +31,8 @@ pub struct Anchor {
     /// A square root of the estimate's covariance, row after row.
     pub spread: Vec<f64>,
     pub log_determinant: f64,
+    /// The foreground's derivatives in those parameters at its best fit, row after row.
+    pub tangent: Vec<f64>,
 }
 
 pub struct Foreground {
@@ -41,7 +44,8 @@ pub struct Foreground {
 
 impl Foreground {
     /// Adds the foreground to `curve`; `spare` is working room of the same length.
-    pub(crate) fn add_to(
+    #[inline(always)]
+    pub(crate) fn add_to<S: Simd>(
         &self,
         curve: &mut [f64],
         parameters: &[f64],
@@ -60,7 +64,9 @@ impl Foreground {
         for (row, &coefficient) in terms.skip(usize::from(leading_amplitude)) {
             add_scaled(spare, coefficient, row);
         }
-        curve.iter_mut().zip(&*spare).for_each(|(value, power)| *value += amplitude * power.exp());
+        for (value, &power) in curve.iter_mut().zip(&*spare) {
+            *value += amplitude * exp::<S>(power);
+        }
         for (row, &coefficient) in additions.chunks_exact(curve.len()).zip(outer) {
             add_scaled(curve, coefficient, row);
         }
@@ -77,27 +83,39 @@ impl Foreground {
         signal: &[f64],
         spare: &mut [f64],
     ) -> f64 {
-        let Anchor { base, gain, spread, log_determinant } = &self.anchor;
+        let Anchor { base, gain, spread, log_determinant, .. } = &self.anchor;
         let (inner, outer) = values.split_at_mut(base.len());
         for (value, prior) in outer.iter_mut().zip(&self.priors[base.len()..]) {
             *value = prior.quantile(*value);
         }
         spare.copy_from_slice(&self.data);
         add_scaled(spare, -1.0, signal);
+        let mut stretch = 1.0;
         if let Form::LogLinear { additions, .. } = &self.form {
             for (row, &coefficient) in additions.chunks_exact(signal.len()).zip(&*outer) {
                 add_scaled(spare, -coefficient, row);
             }
-            spare.iter_mut().for_each(|value| *value = value.max(f64::MIN_POSITIVE).ln());
+            if !outer.is_empty() {
+                // The more of the sky the additions take, the less the data fix the logarithm of
+                // the rest. The limits only keep a wild point finite.
+                let share = dot(simd, spare, &self.data) / dot(simd, &self.data, &self.data);
+                stretch = share.clamp(0.1, 10.0).recip();
+            }
+            for value in &mut *spare {
+                *value =
+                    ln::<S>(if *value > f64::MIN_POSITIVE { *value } else { f64::MIN_POSITIVE });
+            }
         }
 
-        let mut log_ratio = *log_determinant;
+        let mut volume = 1.0;
         for value in inner.iter_mut() {
             // Student's t with two degrees of freedom: its tails reach the whole prior.
             let product = 2.0 * *value * (1.0 - *value);
-            *value = (2.0 * *value - 1.0) / product.sqrt();
-            log_ratio -= 1.5 * product.ln();
+            let scale = stretch / product.sqrt();
+            *value = (2.0 * *value - 1.0) * scale;
+            volume *= scale / product;
         }
+        let mut log_ratio = log_determinant + volume.ln();
         // `spread` is lower triangular, so going up reads only offsets not yet replaced.
         for j in (0..inner.len()).rev() {
             let offset = plain_dot(&inner[..=j], &spread[j * base.len()..]);

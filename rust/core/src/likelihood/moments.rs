@@ -7,7 +7,6 @@
 use pulp::Simd;
 
 use crate::likelihood::projection::Projection;
-use crate::likelihood::whitener::Whitener;
 use crate::numeric::cubic::Piece;
 use crate::numeric::simd::{mul_add, plain_dot};
 
@@ -198,17 +197,16 @@ pub(crate) enum Moments {
 }
 
 impl Moments {
+    /// `data` are whitened, and free of the foreground.
+    ///
     /// `None` for correlated noise or very many foreground terms, which need every channel.
-    pub(crate) fn new(frequency: &[f64], projection: &Projection) -> Option<Self> {
-        let scales = match &projection.whitener {
-            Whitener::Identity => None,
-            Whitener::Diagonal(scales) => Some(scales.as_slice()),
-            Whitener::Triangular(_) => return None,
-        };
+    pub(crate) fn new(frequency: &[f64], projection: &Projection, data: &[f64]) -> Option<Self> {
+        let scales = projection.whitener.scales();
         let basis: Vec<&[f64]> = projection.rows().collect();
         match basis.len() {
-            0..6 => Some(Self::Narrow(Table::new(frequency, scales, &projection.data, &basis))),
-            6..12 => Some(Self::Wide(Table::new(frequency, scales, &projection.data, &basis))),
+            _ if projection.whitener.reach() > 0 => None,
+            0..6 => Some(Self::Narrow(Table::new(frequency, scales, data, &basis))),
+            6..12 => Some(Self::Wide(Table::new(frequency, scales, data, &basis))),
             _ => None,
         }
     }

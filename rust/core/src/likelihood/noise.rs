@@ -49,8 +49,7 @@ impl Noise {
         Ok(Self {
             sigma,
             exponent,
-            constant: foreground + projection.whitener.log_determinant(channels)
-                - exponent * LN_SQRT_TAU,
+            constant: foreground + projection.whitener.log_determinant() - exponent * LN_SQRT_TAU,
             null_chi_squared: plain_dot(&projection.data, &projection.data),
             integral: OnceLock::new(),
         })

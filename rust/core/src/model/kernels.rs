@@ -6,8 +6,9 @@ use super::{GROUP, Model, Scratch};
 use crate::Result;
 use crate::likelihood::foreground::Foreground;
 use crate::likelihood::moments::Moments;
+use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
-use crate::signal::flexknot::spline;
+use crate::signal::flexknot::{Misfit, spline};
 
 /// Defines a function whose body is compiled once for each instruction set and chosen at run time.
 macro_rules! vectorised {
@@ -15,7 +16,6 @@ macro_rules! vectorised {
         &$model:ident, $simd:ident $(, $argument:ident: $type:ty)*
     ) -> $output:ty $body:block) => {
         $(#[$meta])*
-        #[inline(always)]
         $vis fn $name<'a>(&'a self $(, $argument: $type)*) -> $output {
             struct Op<'a>(&'a Model, ($($type,)*));
             impl WithSimd for Op<'_> {
@@ -43,39 +43,63 @@ impl Model {
     }
 
     vectorised! {
-        /// χ² as a quadratic in the temperatures of `knots`, if this model uses moments.
-        pub(crate) fn linearise via run_narrow(
-            &model, simd, knots: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Quadratic
+        /// χ² as a quadratic in the temperatures of `knots`. Only knots alone that use moments
+        /// need no `remainder`.
+        pub(super) fn linearise via run_narrow(
+            &model, simd, knots: &'a [f64], remainder: Option<&'a Remainder>,
+            scratch: &'a mut Scratch, out: &'a mut Quadratic
         ) -> () {
-            if let (Some(flexknot), Some(moments)) = (&model.flexknot, &model.moments) {
-                flexknot.linearise(simd, knots, moments, &model.channels, &mut scratch.knots, out);
+            let misfit = match (remainder, &model.moments) {
+                (Some(remainder), _) => Misfit::General(model.quadratic_form(), remainder),
+                (None, Some(moments)) => Misfit::Tabulated(moments, &model.channels),
+                (None, None) => return,
+            };
+            if let Some(flexknot) = &model.flexknot {
+                flexknot.linearise(simd, knots, misfit, &mut scratch.knots, out);
             }
         }
     }
 
     vectorised! {
-        /// Appends the whitened residuals of the parameters whose χ² was last found with `scratch`.
-        /// On a long spectrum of knots alone, they are those of its bins.
-        pub(crate) fn append_residuals via run(
-            &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch, out: &'a mut Vec<f64>
+        pub(super) fn subtract via run_narrow(
+            &_model, simd, form: &'a QuadraticForm, others: &'a [f64], out: &'a mut Remainder
         ) -> () {
-            let mut projection = &*model.projection;
-            if let (Some(flexknot), Some(_)) = (&model.flexknot, &model.moments) {
-                let mut channels = &model.channels;
-                if let Some(binned) = &model.binned {
-                    (channels, projection) = (&binned.channels, &binned.projection);
-                    flexknot.build(parameters, channels, &mut scratch.knots);
+            form.subtract(simd, others, out)
+        }
+    }
+
+    vectorised! {
+        /// Appends the quadratic form's residuals in units of the noise, and then those of w.
+        /// Returns whether `knots` describe a curve.
+        pub(super) fn append_residuals via run_narrow(
+            &model, simd, knots: &'a [f64], remainder: &'a Remainder, precision: f64,
+            scratch: &'a mut Scratch, out: &'a mut Vec<f64>
+        ) -> bool {
+            let QuadraticForm { channels, projection, .. } = model.quadratic_form();
+            let (first, count, curve) = (out.len(), channels.count(), &mut scratch.curve);
+            curve.clear();
+            curve.resize(count, 0.0);
+            out.resize(first + count, 0.0);
+            if let Some(flexknot) = &model.flexknot {
+                if !flexknot.build(knots, channels, &mut scratch.knots) {
+                    return false;
                 }
-                scratch.curve.resize(channels.count(), 0.0);
-                spline::fill::<S>(&scratch.knots.pieces, channels.frequency(), &mut scratch.curve);
-                projection.subtract_from_data(simd, &mut scratch.curve);
+                spline::fill::<S>(&scratch.knots.pieces, channels.frequency(), curve);
+                let binning = model.channel_count() as f64 / count as f64;
+                flexknot.append_prior_residuals(curve, binning, out);
+                projection.whitener.apply(simd, curve);
+                projection.remove_basis_with(simd, curve);
             }
-            projection.remove_basis_with(simd, &mut scratch.curve);
-            out.extend_from_slice(&scratch.curve);
+            let per_sigma = precision.sqrt();
+            for ((residual, data), signal) in out[first..].iter_mut().zip(&remainder.values).zip(curve) {
+                *residual = per_sigma * (data - *signal);
+            }
+            true
         }
     }
 
     vectorised! {
+        #[inline(always)]
         pub(super) fn chi_squared_from_moments via run_narrow(
             &model, simd, moments: &'a Moments, knots: &'a [f64], scratch: &'a mut Scratch
         ) -> f64 {
@@ -116,33 +140,36 @@ impl Model {
     }
 
     vectorised! {
-        pub(super) fn fill_signal via run(
-            &model, _simd, parameters: &'a [f64], scratch: &'a mut Scratch
-        ) -> Result<bool> {
-            let (knots, mut rest) = model.split(parameters);
+        /// Sets the curve in `scratch` to that of the knots, if any. Returns whether they make one.
+        pub(super) fn fill_knots via run_narrow(
+            &model, _simd, knots: &'a [f64], scratch: &'a mut Scratch
+        ) -> bool {
             let frequency = model.channels.frequency();
-            scratch.curve.clear();
             scratch.curve.resize(frequency.len(), 0.0);
             scratch.spare.resize(frequency.len(), 0.0);
-            if !model.build_knots(knots, scratch) {
-                return Ok(false);
-            }
-            if model.flexknot.is_some() {
+            let valid = model.build_knots(knots, scratch);
+            if model.flexknot.is_none() {
+                scratch.curve.fill(0.0);
+            } else if valid {
                 spline::fill::<S>(&scratch.knots.pieces, frequency, &mut scratch.curve);
             }
-            for shape in &model.shapes {
-                let (own, others) = rest.split_at(shape.priors.len());
-                if !shape.form.add_to(&mut scratch.curve, frequency, own)? {
-                    return Ok(false);
-                }
-                rest = others;
-            }
-            Ok(true)
+            valid
         }
     }
 
     vectorised! {
-        pub(super) fn chi_squared_from_signal via run(
+        /// Adds a non-linear foreground, if there is one, to the curve in `scratch`.
+        pub(super) fn add_foreground via run_narrow(
+            &model, _simd, parameters: &'a [f64], scratch: &'a mut Scratch
+        ) -> Result<()> {
+            let Some(foreground) = &model.foreground else { return Ok(()) };
+            let own = &parameters[parameters.len() - foreground.priors.len()..];
+            foreground.add_to::<S>(&mut scratch.curve, own, &mut scratch.spare)
+        }
+    }
+
+    vectorised! {
+        pub(super) fn chi_squared_from_signal via run_narrow(
             &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch
         ) -> Result<f64> {
             model.add_foreground(parameters, scratch)?;
@@ -151,7 +178,7 @@ impl Model {
     }
 
     vectorised! {
-        pub(super) fn place via run(
+        pub(super) fn place via run_narrow(
             &_model, simd, foreground: &'a Foreground, values: &'a mut [f64],
             scratch: &'a mut Scratch
         ) -> f64 {

@@ -15,14 +15,15 @@ use std::sync::{Arc, OnceLock};
 pub use self::posterior::ModelTarget;
 pub use self::space::Space;
 pub use self::target::{Differentiable, Target};
-use crate::likelihood::binned::Binned;
 use crate::likelihood::channels::Channels;
 use crate::likelihood::foreground::Foreground;
 use crate::likelihood::moments::Moments;
 use crate::likelihood::noise::Noise;
 use crate::likelihood::projection::Projection;
+use crate::likelihood::quadratic_form::QuadraticForm;
 use crate::numeric::prior::Prior;
 use crate::numeric::simd::InstructionSet;
+use crate::numeric::simd::add_scaled;
 use crate::signal::flexknot::{Curve, FlexKnot};
 use crate::signal::shapes::Shape;
 use crate::{Error, Result};
@@ -65,10 +66,10 @@ pub struct Model {
     /// The priors of everything between the knots and σ.
     pub(crate) priors: Vec<Prior>,
     moments: Option<Moments>,
-    binned: Option<Binned>,
     instructions: InstructionSet,
-    /// The samplers' view of the priors, made when the first one asks.
-    pub(crate) space: OnceLock<Space>,
+    /// The samplers' views of the priors and of χ², made when the first one asks.
+    space: OnceLock<Space>,
+    quadratic_form: OnceLock<QuadraticForm>,
 }
 
 impl Model {
@@ -84,10 +85,10 @@ impl Model {
         let priors =
             signal_priors.chain(foreground.iter().flat_map(|f| &f.priors)).copied().collect();
         let knots_alone = flexknot.is_some() && shapes.is_empty() && foreground.is_none();
-        let moments =
-            knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten();
+        let moments = knots_alone
+            .then(|| Moments::new(channels.frequency(), &projection, &projection.data))
+            .flatten();
         Self {
-            binned: moments.as_ref().and_then(|_| Binned::new(&channels, &projection)),
             channels,
             projection,
             noise,
@@ -98,6 +99,7 @@ impl Model {
             moments,
             instructions,
             space: OnceLock::new(),
+            quadratic_form: OnceLock::new(),
         }
     }
 
@@ -192,24 +194,48 @@ impl Model {
         self.chi_squared_from_signal(parameters, scratch)
     }
 
-    /// χ² and ln of the Jacobian, where a non-linear foreground's entries are still coordinates of
-    /// the unit cube. They are replaced with its parameters.
-    pub(crate) fn place_foreground(
+    /// Sets the curve in `scratch` to the signal. Returns whether the parameters describe one.
+    fn fill_signal(&self, parameters: &[f64], scratch: &mut Scratch) -> Result<bool> {
+        let (knots, rest) = self.split(parameters);
+        Ok(self.fill_knots(knots, scratch) && self.add_shapes(rest, &mut scratch.curve)?)
+    }
+
+    /// Adds the shapes, whose parameters come first in `rest`. Returns whether they are valid.
+    fn add_shapes(&self, mut rest: &[f64], curve: &mut [f64]) -> Result<bool> {
+        for shape in &self.shapes {
+            let (own, others) = rest.split_at(shape.priors.len());
+            if !shape.form.add_to(curve, self.channels.frequency(), own)? {
+                return Ok(false);
+            }
+            rest = others;
+        }
+        Ok(true)
+    }
+
+    /// Sets the curve in `scratch` to the knots plus `shapes`, and maps a non-linear foreground's
+    /// entries from the unit cube to its parameters. Returns ln of the Jacobian, or −∞ if invalid.
+    fn place_foreground(
         &self,
         parameters: &mut [f64],
+        shapes: &[f64],
         scratch: &mut Scratch,
-    ) -> Result<(f64, f64)> {
-        let Some(foreground) = &self.foreground else {
-            return Ok((self.chi_squared(parameters, scratch)?, 0.0));
-        };
-        if self.fill_signal(parameters, scratch)? {
-            let first = parameters.len() - foreground.priors.len();
-            let log_jacobian = self.place(foreground, &mut parameters[first..], scratch);
-            if log_jacobian.is_finite() {
-                return Ok((self.chi_squared_from_signal(parameters, scratch)?, log_jacobian));
-            }
+    ) -> f64 {
+        if !self.fill_knots(self.split(parameters).0, scratch) {
+            return f64::NEG_INFINITY;
         }
-        Ok((f64::INFINITY, 0.0))
+        add_scaled(&mut scratch.curve, 1.0, shapes);
+        self.foreground.as_ref().map_or(0.0, |foreground| {
+            let first = parameters.len() - foreground.priors.len();
+            self.place(foreground, &mut parameters[first..], scratch)
+        })
+    }
+
+    #[inline(always)]
+    fn quadratic_form(&self) -> &QuadraticForm {
+        self.quadratic_form.get_or_init(|| {
+            let tangent = self.foreground.as_ref().map_or(&[][..], |f| &f.anchor.tangent);
+            QuadraticForm::new(&self.channels, &self.projection, tangent)
+        })
     }
 
     /// Writes the signal at the channels for θ without σ, plus a non-linear foreground if asked.
@@ -230,13 +256,6 @@ impl Model {
         }
         out.copy_from_slice(&scratch.curve);
         Ok(())
-    }
-
-    fn add_foreground(&self, parameters: &[f64], scratch: &mut Scratch) -> Result<()> {
-        self.foreground.as_ref().map_or(Ok(()), |foreground| {
-            let own = &parameters[parameters.len() - foreground.priors.len()..];
-            foreground.add_to(&mut scratch.curve, own, &mut scratch.spare)
-        })
     }
 
     /// Maps the knots' entries of θ without σ from the unit cube to MHz and K, in place.

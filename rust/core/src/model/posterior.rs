@@ -2,17 +2,33 @@
 
 use super::{Model, Scratch, Space, Target};
 use crate::Result;
+use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
 use crate::numeric::random::Random;
 
 /// How many points of each foreground-like curve the knot moves are given.
 const CURVE_POINTS: usize = 256;
 
+/// What follows from the shapes' coordinates alone. Most moves leave those as they are.
+#[derive(Default)]
+struct Shapes {
+    coordinates: Option<Vec<f64>>,
+    parameters: Vec<f64>,
+    /// Their sum at the channels; empty where they describe no signal.
+    curve: Vec<f64>,
+    remainder: Remainder,
+    has_remainder: bool,
+}
+
 pub struct ModelTarget<'a> {
     model: &'a Model,
     space: &'a Space,
     likelihood: bool,
     scratch: Scratch,
+    /// Room for proposals' work, which must leave `scratch` as it is.
+    proposal_scratch: Scratch,
+    /// The latest first. Two, since a chain goes back and forth between its state and a trial.
+    shapes: [Shapes; 2],
     parameters: Vec<f64>,
     chi_squared: f64,
 }
@@ -20,31 +36,93 @@ pub struct ModelTarget<'a> {
 impl<'a> ModelTarget<'a> {
     /// With `likelihood` off, the target is the prior times w.
     pub fn new(model: &'a Model, likelihood: bool) -> Self {
-        let space = model.space.get_or_init(|| Space {
-            knots: model.flexknot.as_ref().map(|flexknot| flexknot.bounds),
-            extras: model.priors.len(),
-            linearisable: model.uses_moments(),
-            smooth_curves: smooth_curves(model),
+        let space = model.space.get_or_init(|| {
+            let anchored = model.foreground.as_ref().map_or(0, |f| f.anchor.base.len());
+            Space {
+                knots: model.flexknot.as_ref().map(|flexknot| flexknot.bounds),
+                extras: model.priors.len(),
+                standardised: model.shape_parameters()..model.shape_parameters() + anchored,
+                channels: model.channel_count(),
+                smooth_curves: smooth_curves(model),
+            }
         });
         Self {
             model,
             space,
             likelihood,
             scratch: Scratch::default(),
+            proposal_scratch: Scratch::default(),
+            shapes: Default::default(),
             parameters: Vec::new(),
             chi_squared: 1.0,
         }
     }
 
+    /// Puts the shapes of `point` first in `shapes`, and `point` with their values in `parameters`.
+    /// Returns whether they describe a signal.
+    fn recall_shapes(&mut self, point: &[f64]) -> Result<bool> {
+        let first = point.len() - self.space.extras;
+        let own = first..first + self.model.shape_parameters();
+        let coordinates = &point[own.clone()];
+        if self.shapes[0].coordinates.as_deref() != Some(coordinates) {
+            self.shapes.swap(0, 1);
+        }
+        let shapes = &mut self.shapes[0];
+        if shapes.coordinates.as_deref() != Some(coordinates) {
+            let mut key = shapes.coordinates.take().unwrap_or_default();
+            shapes.parameters.clear();
+            let priors = coordinates.iter().zip(&self.model.priors);
+            shapes.parameters.extend(priors.map(|(&u, prior)| prior.quantile(u)));
+            shapes.curve.clear();
+            shapes.curve.resize(self.model.channel_count(), 0.0);
+            if !self.model.add_shapes(&shapes.parameters, &mut shapes.curve)? {
+                shapes.curve.clear();
+            }
+            coordinates.clone_into(&mut key);
+            (shapes.coordinates, shapes.has_remainder) = (Some(key), false);
+        }
+        point.clone_into(&mut self.parameters);
+        self.parameters[own].copy_from_slice(&shapes.parameters);
+        Ok(!shapes.curve.is_empty())
+    }
+
     /// Fills `parameters`, and returns χ² and ln of the Jacobian.
     fn locate(&mut self, point: &[f64]) -> Result<(f64, f64)> {
-        self.parameters.clear();
-        self.parameters.extend_from_slice(point);
-        let extras = self.parameters[point.len() - self.space.extras..].iter_mut();
-        for (value, prior) in extras.zip(&self.model.priors[..self.model.shape_parameters()]) {
-            *value = prior.quantile(*value);
+        if self.space.extras == 0 {
+            point.clone_into(&mut self.parameters);
+            return Ok((self.model.chi_squared(point, &mut self.scratch)?, 0.0));
         }
-        self.model.place_foreground(&mut self.parameters, &mut self.scratch)
+        if self.recall_shapes(point)? {
+            let (model, scratch) = (self.model, &mut self.scratch);
+            let log_jacobian =
+                model.place_foreground(&mut self.parameters, &self.shapes[0].curve, scratch);
+            if log_jacobian.is_finite() {
+                let chi_squared = model.chi_squared_from_signal(&self.parameters, scratch)?;
+                return Ok((chi_squared, log_jacobian));
+            }
+        }
+        Ok((f64::INFINITY, 0.0))
+    }
+
+    /// Makes the remainder of `shapes[0]` that of `point`, and returns whether it has one.
+    fn find_remainder(&mut self, point: &[f64], form: &QuadraticForm) -> Result<bool> {
+        if !self.recall_shapes(point)? {
+            return Ok(false);
+        }
+        let (model, scratch) = (self.model, &mut self.proposal_scratch);
+        let Shapes { curve, remainder, has_remainder, .. } = &mut self.shapes[0];
+        if model.foreground.is_some() {
+            // A non-linear foreground moves with the knots, so its remainder cannot be kept.
+            if !model.place_foreground(&mut self.parameters, curve, scratch).is_finite() {
+                return Ok(false);
+            }
+            scratch.curve.copy_from_slice(curve);
+            model.add_foreground(&self.parameters, scratch)?;
+            model.subtract(form, &scratch.curve, remainder);
+        } else if !std::mem::replace(has_remainder, true) {
+            model.subtract(form, curve, remainder);
+        }
+        Ok(true)
     }
 
     /// Writes the parameters at a sampler's point, followed by a draw of σ.
@@ -61,7 +139,6 @@ impl Target for ModelTarget<'_> {
         self.space
     }
 
-    #[inline(always)]
     fn log_likelihood(&mut self, point: &[f64]) -> Result<f64> {
         if !self.likelihood {
             let valid = self.model.build_knots(self.model.split(point).0, &mut self.scratch);
@@ -75,9 +152,14 @@ impl Target for ModelTarget<'_> {
         Ok(self.model.noise.log_marginal(chi_squared) + log_jacobian)
     }
 
-    #[inline(always)]
     fn log_weight(&mut self) -> f64 {
         self.model.log_weight(&self.scratch)
+    }
+
+    fn log_weight_at(&mut self, point: &[f64]) -> f64 {
+        let (model, scratch) = (self.model, &mut self.proposal_scratch);
+        let valid = model.build_knots(model.split(point).0, scratch);
+        if valid { model.log_weight(scratch) } else { f64::NEG_INFINITY }
     }
 
     #[inline(always)]
@@ -89,17 +171,30 @@ impl Target for ModelTarget<'_> {
         self.likelihood && (self.space.knots.is_some() || self.space.extras > 0)
     }
 
-    fn append_residuals(&mut self, point: &[f64], out: &mut Vec<f64>) -> Result<Option<f64>> {
-        Ok(self.locate(point)?.0.is_finite().then(|| {
-            let log_weight = self.log_weight();
-            self.model.append_residuals(&self.parameters, &mut self.scratch, out);
-            log_weight
-        }))
+    fn append_residuals(
+        &mut self,
+        point: &[f64],
+        precision: f64,
+        out: &mut Vec<f64>,
+    ) -> Result<bool> {
+        let (model, form) = (self.model, self.model.quadratic_form());
+        Ok(self.find_remainder(point, form)? && {
+            let (knots, remainder) = (model.split(point).0, &self.shapes[0].remainder);
+            model.append_residuals(knots, remainder, precision, &mut self.proposal_scratch, out)
+        })
     }
 
-    #[inline(always)]
-    fn linearise(&mut self, point: &[f64], out: &mut Quadratic) {
-        self.model.linearise(point, &mut self.scratch, out);
+    fn linearise(&mut self, point: &[f64], out: &mut Quadratic) -> Result<bool> {
+        let model = self.model;
+        let remainder = match model.moments {
+            Some(_) => None,
+            None if self.find_remainder(point, model.quadratic_form())? => {
+                Some(&self.shapes[0].remainder)
+            }
+            None => return Ok(false),
+        };
+        model.linearise(model.split(point).0, remainder, &mut self.proposal_scratch, out);
+        Ok(true)
     }
 }
 
@@ -109,20 +204,14 @@ fn smooth_curves(model: &Model) -> Vec<Vec<f64>> {
         return Vec::new();
     };
     let (low, high) = flexknot.bounds.frequency;
-    let fractions = (0..CURVE_POINTS).map(|index| (index as f64 + 0.5) / CURVE_POINTS as f64);
-    if model.projection.terms() == 0 {
-        // A non-linear foreground has no basis, but absorbs low-order polynomials as well.
-        let chebyshev = |order: i32, u: f64| (f64::from(order) * (2.0 * u - 1.0).acos()).cos();
-        return (1..5)
-            .map(|order| fractions.clone().map(|u| chebyshev(order, u)).collect())
-            .collect();
-    }
-    let count = model.channels.count();
+    let QuadraticForm { channels, projection, .. } = model.quadratic_form();
     let resample = |row: &[f64]| {
         let mut curve = row.to_vec();
-        model.projection.whitener.restore(&mut curve);
-        let nearest = |u: f64| model.channels.count_below(low + u * (high - low)).min(count - 1);
-        fractions.clone().map(|u| curve[nearest(u)] * (count as f64).sqrt()).collect()
+        projection.whitener.restore(&mut curve);
+        let rms = (curve.iter().map(|value| value * value).sum::<f64>() / row.len() as f64).sqrt();
+        let fractions = (0..CURVE_POINTS).map(|index| (index as f64 + 0.5) / CURVE_POINTS as f64);
+        let nearest = |u: f64| channels.count_below(low + u * (high - low)).min(row.len() - 1);
+        fractions.map(|u| curve[nearest(u)] / rms).collect()
     };
-    model.projection.rows().map(resample).collect()
+    projection.rows().map(resample).collect()
 }

@@ -1,5 +1,7 @@
 //! The coordinates that samplers move in.
 
+use std::ops::Range;
+
 use crate::numeric::random::Random;
 use crate::signal::flexknot::KnotBounds;
 
@@ -9,8 +11,11 @@ use crate::signal::flexknot::KnotBounds;
 pub struct Space {
     pub knots: Option<KnotBounds>,
     pub extras: usize,
-    /// Whether the target offers `linearise`.
-    pub linearisable: bool,
+    /// Those of the extras whose posterior is nearly the same whatever the other coordinates, and
+    /// not far from their prior: a non-linear foreground's offsets from its estimate.
+    pub standardised: Range<usize>,
+    /// How many data the likelihood has.
+    pub channels: usize,
     /// Curves that the likelihood barely notices, on an even grid over the knots' range.
     pub smooth_curves: Vec<Vec<f64>>,
 }
@@ -26,6 +31,20 @@ impl Space {
         let (knots, extras) = point.split_at(point.len() - self.extras);
         extras.iter().all(|&u| u > 0.0 && u < 1.0)
             && self.knots.is_none_or(|bounds| bounds.contain(knots))
+    }
+
+    #[inline(always)]
+    pub fn contains_all_but_temperatures(&self, point: &[f64]) -> bool {
+        let (knots, extras) = point.split_at(point.len() - self.extras);
+        extras.iter().all(|&u| u > 0.0 && u < 1.0)
+            && self.knots.is_none_or(|bounds| bounds.contain_frequencies(&knots[..knots.len() / 2]))
+    }
+
+    /// A random one of the extras that are not standardised.
+    #[inline(always)]
+    pub fn fitted_extra(&self, random: &mut Random) -> usize {
+        let index = random.index(self.extras - self.standardised.len());
+        if index < self.standardised.start { index } else { index + self.standardised.len() }
     }
 
     /// ln of the prior's density at a point inside.

@@ -16,23 +16,36 @@ pub trait Target {
     /// proposals fail on the likelihood alone.
     fn log_weight(&mut self) -> f64;
 
+    /// ln w alone, at any point inside the prior.
+    fn log_weight_at(&mut self, _point: &[f64]) -> f64 {
+        0.0
+    }
+
     /// −2 d ln L / dχ², roughly, at the same point.
     fn precision(&self) -> f64 {
         0.0
     }
 
-    /// Whether ln L is close to −`precision`/2 times the squares of `append_residuals`.
+    /// Whether ln(L·w) is close to −1/2 times the squares of `append_residuals`.
     fn has_residuals(&self) -> bool {
         false
     }
 
-    /// Also returns ln w; or `None`, having appended nothing, where `point` describes no signal.
-    fn append_residuals(&mut self, _point: &[f64], _out: &mut Vec<f64>) -> Result<Option<f64>> {
-        Ok(None)
+    /// For noise of this `precision`. Returns false where `point` describes no signal.
+    fn append_residuals(
+        &mut self,
+        _point: &[f64],
+        _precision: f64,
+        _out: &mut Vec<f64>,
+    ) -> Result<bool> {
+        Ok(false)
     }
 
-    /// χ² near `point`. This leaves what `log_weight` and `precision` return as it was.
-    fn linearise(&mut self, _point: &[f64], _out: &mut Quadratic) {}
+    /// χ² in the knots' temperatures near `point`, or false where that describes no signal. This
+    /// leaves what `log_weight` and `precision` return as it was.
+    fn linearise(&mut self, _point: &[f64], _out: &mut Quadratic) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// A likelihood of positive parameters.

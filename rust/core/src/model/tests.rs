@@ -5,9 +5,10 @@ use std::cell::Cell;
 
 use pulp::{Scalar, Scalar128b, Scalar256b, Scalar512b, Simd};
 
-use super::{Model, Quantity, Scratch};
+use super::{Model, ModelTarget, Quantity, Scratch, Target};
 use crate::numeric::quadratic::Quadratic;
-use crate::testing::weak_model;
+use crate::signal::flexknot::Misfit;
+use crate::testing::{Variant, model_on, weak_model};
 
 const KNOTS: [f64; 10] = [53.0, 61.0, 72.5, 84.0, 93.0, 0.1, 0.4, -0.5, -0.3, 0.6];
 
@@ -16,14 +17,20 @@ fn from_moments(simd: impl Simd, model: &Model) -> (f64, Vec<f64>) {
     let (flexknot, moments) = (model.flexknot.as_ref().unwrap(), model.moments.as_ref().unwrap());
     let (mut scratch, mut fit) = (Scratch::default(), Quadratic::default());
     assert!(model.build_knots(&KNOTS, &mut scratch));
-    flexknot.linearise(simd, &KNOTS, moments, &model.channels, &mut scratch.knots, &mut fit);
+    flexknot.linearise(
+        simd,
+        &KNOTS,
+        Misfit::Tabulated(moments, &model.channels),
+        &mut scratch.knots,
+        &mut fit,
+    );
     let upper = (0..5).flat_map(|i| fit.row_mut(i)[i..=5].to_vec()).collect();
     (moments.chi_squared(simd, &scratch.knots.pieces), upper)
 }
 
 #[test]
 fn every_vector_width_gives_the_same_fit() {
-    let (model, mut scratch) = (weak_model(false), Scratch::default());
+    let (model, mut scratch) = (weak_model(Variant::Plain), Scratch::default());
     let (expected, fit) = from_moments(Scalar::new(), &model);
     for (chi_squared, other) in [from_moments(Scalar128b, &model), from_moments(Scalar256b, &model)]
     {
@@ -44,6 +51,37 @@ fn every_vector_width_gives_the_same_fit() {
         }
     }
     assert!((quadratic - expected).abs() < 1e-10);
+}
+
+#[test]
+fn the_quadratic_form_has_the_slope_of_the_likelihood() {
+    let variants = [Variant::Plain, Variant::WithTrough, Variant::Correlated];
+    // The long spectrum is binned, which is close but not exact.
+    for (count, tolerance) in [(24, 1e-6), (1000, 0.02)] {
+        for variant in variants {
+            let model = model_on(count, variant);
+            let (mut target, mut fit) = (ModelTarget::new(&model, true), Quadratic::default());
+            let point = [&KNOTS[..], &[0.5, 0.4, 0.3][..model.priors.len()]].concat();
+            assert!(target.linearise(&point, &mut fit).unwrap());
+            let (mut errors, mut sizes) = (0.0, 0.0);
+            for i in 0..5 {
+                let [below, above] = [-1e-6, 1e-6].map(|step| {
+                    let mut moved = point.clone();
+                    moved[5 + i] += step;
+                    target.log_likelihood(&moved).unwrap()
+                });
+                let fitted: f64 =
+                    (0..5).map(|j| fit.row_mut(i.min(j))[i.max(j)] * KNOTS[5 + j]).sum();
+                let slope = target.precision() * (fit.row_mut(i)[5] - fitted);
+                errors += (slope - (above - below) / 2e-6).powi(2);
+                sizes += slope * slope;
+            }
+            assert!(
+                errors.sqrt() < tolerance * sizes.sqrt(),
+                "{variant:?} {count}: {errors} {sizes}"
+            );
+        }
+    }
 }
 
 thread_local! {
@@ -71,7 +109,10 @@ static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn only_the_first_call_allocates() {
-    for (model, extras) in [(weak_model(false), &[][..]), (weak_model(true), &[0.5, 75.0, 10.0])] {
+    for (model, extras) in [
+        (weak_model(Variant::Plain), &[][..]),
+        (weak_model(Variant::WithTrough), &[0.5, 75.0, 10.0]),
+    ] {
         let (theta, mut scratch) = ([&KNOTS[..], extras].concat(), Scratch::default());
         let [first, second] = [(); 2].map(|()| {
             let before = ALLOCATIONS.get();

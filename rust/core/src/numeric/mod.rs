@@ -2,6 +2,7 @@
 
 pub mod batch;
 pub(crate) mod cubic;
+pub(crate) mod elementary;
 pub mod prior;
 pub mod quadratic;
 pub mod random;

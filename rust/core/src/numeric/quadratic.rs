@@ -50,7 +50,6 @@ impl Quadratic {
 
     /// Becomes the Gaussian ∝ exp(−`precision`·χ²/2) that is also held within `regularisation` of `start`.
     /// Returns ln of its density at the peak.
-    #[inline(always)]
     pub(crate) fn factorise(
         &mut self,
         precision: f64,
@@ -67,7 +66,6 @@ impl Quadratic {
     }
 
     /// Draws from the Gaussian, and returns the squared distance from its peak.
-    #[inline(always)]
     pub(crate) fn draw(&self, regularisation: f64, random: &mut Random, values: &mut [f64]) -> f64 {
         let mut distance = 0.0;
         for i in (0..self.count).rev() {
@@ -80,7 +78,6 @@ impl Quadratic {
     }
 
     /// The squared distance of `values` from the Gaussian's peak.
-    #[inline(always)]
     pub(crate) fn distance(&self, regularisation: f64, values: &[f64]) -> f64 {
         let squares = (0..self.count).map(|i| {
             let row = self.row(i);

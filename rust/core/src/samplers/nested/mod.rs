@@ -84,7 +84,7 @@ impl Nested {
     /// Runs until the budget is spent, and returns whether the run has ended.
     pub fn advance(&mut self, target: &mut impl Target, budget: &Budget) -> Result<bool> {
         let space = target.space().clone();
-        let moves = if space.knots.is_some() { menu(&space, false) } else { Vec::new() };
+        let moves = if space.knots.is_some() { menu(&space, false, true) } else { Vec::new() };
         while !self.finished {
             match self.contour {
                 None => self.draw_from_prior(target)?,

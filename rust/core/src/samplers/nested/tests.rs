@@ -28,7 +28,13 @@ fn normal(point: &[f64], centre: f64, sd: f64) -> f64 {
 }
 
 fn assert_evidence(function: fn(&[f64]) -> f64, expected: f64) {
-    let space = Space { knots: None, extras: 4, linearisable: false, smooth_curves: Vec::new() };
+    let space = Space {
+        knots: None,
+        extras: 4,
+        standardised: 0..0,
+        channels: 1,
+        smooth_curves: Vec::new(),
+    };
     let (mut target, stop) = (Function(space, function), AtomicBool::new(false));
     let (mean, error) = mean_and_error((0..24).map(|seed| {
         let mut run = Nested::new(Settings { knots: 0, live_points: 300, slices: 16 }, seed);

@@ -157,14 +157,16 @@ impl Nested {
             Tempered { point, precision: *precision },
             &mut self.random,
             trial,
-        ) else {
+        )?
+        else {
             return Ok(false);
         };
         let Some(reached) = self.value_above(target, trial, contour)? else {
             return Ok(false);
         };
-        let back = refit.reverse(target, Tempered { point: trial, precision: *precision }, point);
-        let accepted = back.is_some_and(|back| self.random.log_uniform() < forth + back);
+        let back =
+            refit.reverse(target, Tempered { point: trial, precision: *precision }, point)?;
+        let accepted = self.random.log_uniform() < forth + back;
         if accepted {
             std::mem::swap(point, trial);
             *value = reached;

@@ -1,171 +1,168 @@
-//! The Gauss–Newton picture of the posterior near a point, and descent by it.
+//! The Gauss–Newton picture of the posterior near a point.
 
-use serde::{Deserialize, Serialize};
+use pulp::{Simd, WithSimd};
 
+use super::gaussian::Gaussian;
+use crate::Result;
 use crate::model::{Space, Target};
-use crate::numeric::simd::plain_dot;
-use crate::{LN_SQRT_TAU, Result};
+use crate::numeric::simd::{InstructionSet, dot};
 
-/// How far a Gaussian reaches where the data do not hold it, as fractions of the prior's width: in
-/// a knot's frequency, its temperature, the level of all knots, and any other parameter.
-const REACH: [f64; 4] = [0.025, 0.07, 0.17, 0.05];
-const MOST_DESCENT_STEPS: usize = 30;
+/// The step of a finite difference, as a part of the prior's width: about √ε.
+const DIFFERENCE: f64 = 1e-7;
 
-/// A Gaussian in which L·(x − `centre`) is standard normal, for a lower-triangular L.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Gaussian {
-    pub centre: Vec<f64>,
-    /// The rows of L, each up to its diagonal.
-    pub factor: Vec<f64>,
-    pub log_peak: f64,
+/// A coordinate of a local fit.
+#[derive(Clone, Copy, PartialEq)]
+enum Axis {
+    Frequency,
+    Extra,
+    Temperature,
+}
+
+impl Axis {
+    /// How far a Gaussian reaches where the data do not hold it, as a part of the prior's width.
+    /// Further, and a spline is no longer close to linear in its knots.
+    fn reach(self) -> f64 {
+        match self {
+            Self::Frequency => 0.03,
+            Self::Extra => 0.1,
+            Self::Temperature => 0.1,
+        }
+    }
+}
+
+/// The same for the level of all knots, which can go nearly anywhere that keeps them in the prior.
+const LEVEL_REACH: f64 = 0.2;
+
+/// The coordinates that are fitted: the frequencies, the extras that are not standardised, and last
+/// the temperatures, so that a Gaussian's first rows tell its place.
+#[derive(Clone)]
+pub(crate) struct Axes {
+    /// For each, its index in a point, its kind, and the width of its prior.
+    axes: Vec<(usize, Axis, f64)>,
+    pub knots: usize,
+}
+
+impl Axes {
+    pub fn new(space: &Space, knots: usize) -> Self {
+        let [band, height] = space.knots.map_or([1.0; 2], |bounds| {
+            [bounds.frequency, bounds.temperature].map(|(low, high)| high - low)
+        });
+        let extras = (0..space.extras).filter(|extra| !space.standardised.contains(extra));
+        let axes = (0..knots)
+            .map(|knot| (knot, Axis::Frequency, band))
+            .chain(extras.map(|extra| (2 * knots + extra, Axis::Extra, 1.0)))
+            .chain((knots..2 * knots).map(|index| (index, Axis::Temperature, height)));
+        Self { axes: axes.collect(), knots }
+    }
+
+    pub fn count(&self) -> usize {
+        self.axes.len()
+    }
+
+    #[inline(always)]
+    pub fn gather<'a>(&'a self, point: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        self.axes.iter().map(|&(index, ..)| point[index])
+    }
+
+    #[inline(always)]
+    pub fn scatter(&self, values: &[f64], point: &mut [f64]) {
+        self.axes.iter().zip(values).for_each(|(&(index, ..), &value)| point[index] = value);
+    }
 }
 
 /// The normal equations of the fit near a point.
-pub(crate) struct LocalFit {
+pub(crate) struct LocalFit<'a> {
+    axes: &'a Axes,
+    point: &'a [f64],
     curvature: Vec<f64>,
-    pull: Vec<f64>,
+    gradient: Vec<f64>,
 }
 
-/// The prior's width in each coordinate.
-fn widths(space: &Space, knots: usize) -> Vec<f64> {
-    let sides = space.knots.iter().flat_map(|bounds| [bounds.frequency, bounds.temperature]);
-    let of_knots = sides.flat_map(|(low, high)| std::iter::repeat_n(high - low, knots));
-    of_knots.chain(std::iter::repeat_n(1.0, space.extras)).collect()
-}
-
-impl LocalFit {
-    pub fn at(target: &mut impl Target, point: &[f64]) -> Result<Option<Self>> {
-        let (dimension, knots) = (point.len(), target.space().knot_count(point));
-        target.log_likelihood(point)?;
-        let (precision, widths) = (target.precision(), widths(target.space(), knots));
-        let (mut residuals, mut slopes, mut moved) = (Vec::new(), Vec::new(), point.to_vec());
-        let mut append = |point: &[f64], out: &mut Vec<f64>| -> Result<bool> {
-            let log_weight = target.append_residuals(point, out)?.filter(|value| value.is_finite());
-            // w enters the fit as one more residual.
-            out.extend(log_weight.map(|value| (-2.0 * value / precision).abs().sqrt()));
-            Ok(log_weight.is_some())
-        };
-        if !append(point, &mut residuals)? {
+impl<'a> LocalFit<'a> {
+    /// `precision` is the 1/σ² of the noise.
+    pub fn at(
+        target: &mut impl Target,
+        axes: &'a Axes,
+        point: &'a [f64],
+        precision: f64,
+    ) -> Result<Option<Self>> {
+        let (mut residuals, mut moved) = (Vec::new(), point.to_vec());
+        if !target.append_residuals(point, precision, &mut residuals)? {
             return Ok(None);
         }
-        for (j, width) in widths.into_iter().enumerate() {
-            let step = 1e-7 * width;
-            moved[j] += step;
-            if !append(&moved, &mut slopes)? {
+        let mut slopes = Vec::with_capacity(residuals.len() * axes.count());
+        for &(index, _, width) in &axes.axes {
+            let (first, per_step) = (slopes.len(), (DIFFERENCE * width).recip());
+            moved[index] += DIFFERENCE * width;
+            if !target.append_residuals(&moved, precision, &mut slopes)? {
                 return Ok(None);
             }
-            moved[j] = point[j];
-            let slope = slopes[j * residuals.len()..].iter_mut().zip(&residuals);
-            slope.for_each(|(after, before)| *after = (before - *after) / step);
+            moved[index] = point[index];
+            let slope = slopes[first..].iter_mut().zip(&residuals);
+            slope.for_each(|(after, before)| *after = (before - *after) * per_step);
         }
-        let slope = |j: usize| &slopes[j * residuals.len()..][..residuals.len()];
-        let mut curvature = vec![0.0; dimension * dimension];
-        for i in 0..dimension {
-            for j in 0..=i {
-                curvature[i * dimension + j] = precision * plain_dot(slope(i), slope(j));
-            }
-        }
-        let pull = (0..dimension).map(|j| precision * plain_dot(slope(j), &residuals)).collect();
-        Ok(Some(Self { curvature, pull }))
+        let (curvature, gradient) = InstructionSet::best()
+            .run_narrow(NormalEquations { slopes: &slopes, residuals: &residuals });
+        Ok(Some(Self { axes, point, curvature, gradient }))
     }
 
-    /// The Gaussian of this fit, regularised toward `point` at `stretch` times the usual reach.
-    pub fn gaussian(&self, space: &Space, point: &[f64], stretch: f64) -> Option<Gaussian> {
-        let (dimension, knots) = (point.len(), space.knot_count(point));
-        let (mut matrix, mut pull) = (self.curvature.clone(), self.pull.clone());
-        for (i, width) in widths(space, knots).into_iter().enumerate() {
-            let kind = if i < 2 * knots { i / knots } else { 3 };
-            let ridge = (stretch * REACH[kind] * width).powi(-2);
-            matrix[i * dimension + i] += ridge;
-            if let Some(bounds) = space.knots.filter(|_| kind == 1) {
+    /// The Gaussian of this fit, regularised toward its point at `stretch` times the usual reach.
+    /// Independent noise of `smoothing` K is added to each temperature.
+    pub fn gaussian(&self, space: &Space, stretch: f64, smoothing: f64) -> Option<Gaussian> {
+        let (count, knots) = (self.axes.count(), self.axes.knots);
+        // The smoothed temperatures take the place of the true ones, which go last.
+        let (first, shift) = (count - knots, if smoothing > 0.0 { knots } else { 0 });
+        let (size, place) = (count + shift, |i: usize| if i < first { i } else { i + shift });
+        let (mut precision, mut gradient) = (vec![0.0; size * size], vec![0.0; size]);
+        for (i, &(_, axis, width)) in self.axes.axes.iter().enumerate() {
+            let row = &mut precision[place(i) * size..];
+            (0..=i).for_each(|j| row[place(j)] = self.curvature[i * count + j]);
+            gradient[place(i)] = self.gradient[i];
+            let ridge = (stretch * axis.reach() * width).powi(-2);
+            row[place(i)] += ridge;
+            if let Some(bounds) = space.knots.filter(|_| axis == Axis::Temperature) {
                 // The level is nearly free, so it is tied to the middle of the prior instead.
-                let heights = &point[knots..2 * knots];
-                let ends =
+                let heights = &self.point[knots..2 * knots];
+                let (lowest, highest) =
                     heights.iter().fold((f64::MAX, f64::MIN), |(a, b), &y| (a.min(y), b.max(y)));
-                let offset = 0.5 * (bounds.temperature.0 + bounds.temperature.1 - ends.0 - ends.1);
-                let (count, level) = (knots as f64, (REACH[2] * width).powi(-2));
-                for entry in &mut matrix[i * dimension + knots..=i * dimension + i] {
-                    *entry += level / (count * count) - ridge / count;
+                let offset = 0.5 * (bounds.temperature.0 + bounds.temperature.1 - lowest - highest);
+                let (share, level) = ((knots as f64).recip(), (LEVEL_REACH * width).powi(-2));
+                for entry in &mut row[place(first)..=place(i)] {
+                    *entry += share * (level * share - ridge);
                 }
-                pull[i] += level * offset / count;
+                gradient[place(i)] += level * offset * share;
             }
         }
-        // Eliminating from the last row up gives LᵀL, whose first rows involve frequencies alone.
-        let mut log_peak = -(dimension as f64) * LN_SQRT_TAU;
-        for i in (0..dimension).rev() {
-            let (above, row) = matrix.split_at_mut(i * dimension);
-            let root = row[i].sqrt();
-            row[..=i].iter_mut().chain([&mut pull[i]]).for_each(|entry| *entry /= root);
-            for j in 0..i {
-                crate::numeric::simd::add_scaled(&mut above[j * dimension..][..=j], -row[j], row);
-                pull[j] -= row[j] * pull[i];
-            }
-            log_peak += root.ln();
+        for i in first..first + shift {
+            let coupling = smoothing.powi(-2);
+            precision[i * size + i] = coupling;
+            precision[place(i) * size + i] = -coupling;
+            precision[place(i) * (size + 1)] += coupling;
         }
-        let factor = (0..dimension).flat_map(|i| &matrix[i * dimension..][..=i]).copied().collect();
-        let mut gaussian = Gaussian { centre: point.to_vec(), factor, log_peak };
-        gaussian.unwhiten(&mut pull);
-        gaussian.centre = pull;
-        (log_peak.is_finite() && gaussian.centre.iter().all(|x| x.is_finite())).then_some(gaussian)
+        Gaussian::marginal(self.axes.gather(self.point).collect(), precision, gradient)
     }
 }
 
-impl Gaussian {
-    /// Replaces z with `centre` + L⁻¹z.
-    #[inline(always)]
-    pub fn unwhiten(&self, values: &mut [f64]) {
-        let mut rows = &self.factor[..];
-        for i in 0..values.len() {
-            let earlier: f64 = rows.iter().zip(&values[..i]).map(|(a, b)| a * b).sum();
-            values[i] = (values[i] - earlier) / rows[i];
-            rows = &rows[i + 1..];
-        }
-        crate::numeric::simd::add_scaled(values, 1.0, &self.centre);
-    }
-
-    /// The squared distance in standard deviations, or `None` as soon as it passes `limit`.
-    #[inline(always)]
-    pub fn distance(&self, point: &[f64], limit: f64) -> Option<f64> {
-        let (mut rows, mut total) = (&self.factor[..], 0.0);
-        for length in 1..=point.len() {
-            let (row, rest) = rows.split_at(length);
-            let z: f64 =
-                row.iter().zip(point.iter().zip(&self.centre)).map(|(l, (x, c))| l * (x - c)).sum();
-            (rows, total) = (rest, total + z * z);
-            if total > limit {
-                return None;
-            }
-        }
-        Some(total)
-    }
+/// Gives the lower triangle of JᵀJ, and Jᵀr.
+struct NormalEquations<'a> {
+    slopes: &'a [f64],
+    residuals: &'a [f64],
 }
 
-/// Descends by damped Gauss–Newton steps. Returns ln(L·w) and the place reached.
-pub(crate) fn descend(target: &mut impl Target, mut point: Vec<f64>) -> Result<(f64, Vec<f64>)> {
-    let mut value = target.log_likelihood(&point)? + target.log_weight();
-    let mut stretch = 3.0;
-    for _ in 0..MOST_DESCENT_STEPS {
-        let (Some(fit), before) = (LocalFit::at(target, &point)?, value) else { break };
-        while value == before && stretch > 0.01 {
-            let next =
-                fit.gaussian(target.space(), &point, stretch).map(|gaussian| gaussian.centre);
-            stretch /= 3.0;
-            if let Some(mut next) = next {
-                target.space().confine(&mut next);
-                let inside = target.space().contains(&next);
-                let reached = if inside {
-                    target.log_likelihood(&next)? + target.log_weight()
-                } else {
-                    f64::MIN
-                };
-                if inside && reached > value {
-                    (value, point, stretch) = (reached, next, (6.0 * stretch).min(10.0));
-                }
+impl WithSimd for NormalEquations<'_> {
+    type Output = (Vec<f64>, Vec<f64>);
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let columns = self.slopes.chunks_exact(self.residuals.len());
+        let count = columns.len();
+        let (mut curvature, mut gradient) = (vec![0.0; count * count], vec![0.0; count]);
+        for (i, column) in columns.clone().enumerate() {
+            for (j, other) in columns.clone().take(i + 1).enumerate() {
+                curvature[i * count + j] = dot(simd, column, other);
             }
+            gradient[i] = dot(simd, column, self.residuals);
         }
-        if value - before < 0.05 || value.is_nan() {
-            break;
-        }
+        (curvature, gradient)
     }
-    Ok((if value.is_nan() { f64::NEG_INFINITY } else { value }, point))
 }

@@ -14,6 +14,8 @@ pub enum Move {
     KnotFrequency,
     /// One knot, in both coordinates.
     Knot,
+    /// One knot, along the line that its neighbours set.
+    Slide,
     /// All knots up or down.
     Level,
     /// All knots along a curve that the foreground absorbs.
@@ -24,10 +26,16 @@ pub enum Move {
     Difference,
     /// A birth near the current curve, or a death, with equal chance.
     Jump,
-    /// The moves from here on change frequencies, and then refit every temperature: one knot steps,
+    /// The moves from here on refit every temperature, after one knot steps,
     RefitStep,
+    /// one other parameter steps,
+    RefitExtra,
+    /// all step along a difference,
+    RefitDifference,
     /// one knot goes anywhere,
     RefitRelocate,
+    /// one splits in two or two neighbours merge,
+    RefitSplit,
     /// or one is born or dies.
     RefitJump,
 }
@@ -40,12 +48,15 @@ impl Move {
 
     #[inline(always)]
     pub(crate) fn jumps(self) -> bool {
-        matches!(self, Self::Jump | Self::RefitJump)
+        matches!(self, Self::Jump | Self::RefitJump | Self::RefitSplit)
     }
 }
 
 /// A step is its move's scale times one of these, so that no single scale has to be right.
 const SPREAD: [f64; 8] = [0.12, 0.25, 0.45, 0.8, 1.25, 2.2, 4.0, 8.0];
+
+/// The mean gap that a split opens, as a part of the knots' range: about half their usual spacing.
+const SPLIT_GAP: f64 = 0.08;
 
 /// The scale of each move, as a fraction of the prior's width.
 #[derive(Clone, Serialize, Deserialize)]
@@ -74,22 +85,29 @@ impl Scales {
 }
 
 /// The moves that apply in `space`, each repeated in proportion to how often it is tried.
-pub(crate) fn menu(space: &Space, jumps: bool) -> Vec<Move> {
+/// Refitting is worth its cost only where the likelihood counts.
+pub(crate) fn menu(space: &Space, jumps: bool, refits: bool) -> Vec<Move> {
     let knots = usize::from(space.knots.is_some());
-    let refits = usize::from(space.linearisable);
+    let refits = knots * usize::from(refits);
     let jumps = usize::from(jumps);
+    // A refit costs about eight plain moves. These shares forget a posterior's curve soonest for
+    // the time, and the optimum is flat.
     let shares = [
-        (Move::KnotTemperature, 2 * knots),
-        (Move::KnotFrequency, 2 * knots),
+        (Move::KnotTemperature, 3 * knots),
+        (Move::KnotFrequency, 6 * knots),
         (Move::Knot, 2 * knots),
+        (Move::Slide, 8 * knots),
         (Move::Level, knots),
         (Move::Smooth, 2 * knots),
         (Move::Extra, space.extras.min(6)),
         (Move::Difference, 4),
-        (Move::Jump, (8 - 5 * refits) * jumps),
-        (Move::RefitStep, refits),
-        (Move::RefitRelocate, 2 * refits),
-        (Move::RefitJump, 4 * refits * jumps),
+        (Move::Jump, 8 * jumps),
+        (Move::RefitStep, 2 * refits),
+        (Move::RefitExtra, (space.extras - space.standardised.len()).min(3) * refits),
+        (Move::RefitDifference, refits),
+        (Move::RefitRelocate, refits),
+        (Move::RefitSplit, 2 * refits * jumps),
+        (Move::RefitJump, refits * jumps),
     ];
     shares.into_iter().flat_map(|(kind, share)| std::iter::repeat_n(kind, share)).collect()
 }
@@ -129,30 +147,75 @@ impl Proposer<'_> {
         self.space.contains(next).then_some(log_ratio)
     }
 
-    /// Writes the new, ascending frequencies of a refitting move. Their prior and proposal
-    /// densities cancel, in a birth or a death too.
+    /// Writes a refitting move's point, but for its temperatures. Returns ln of the prior and
+    /// proposal ratio of what it changes, or `None` to reject it.
     #[inline(always)]
-    pub(crate) fn propose_frequencies(
+    pub(crate) fn propose_all_but_temperatures(
         &self,
         kind: Move,
         current: &[f64],
         random: &mut Random,
         next: &mut Vec<f64>,
-    ) -> Option<()> {
+    ) -> Option<f64> {
         let (count, (low, high)) = (self.space.knot_count(current), self.space.knots?.frequency);
-        next.clear();
-        next.extend_from_slice(&current[..count]);
         let (scale, knot) = (self.scales.draw(kind, random), random.index(count));
+        let (band, mut log_ratio) = (high - low, 0.0);
+        let mean_gap = SPLIT_GAP * band;
+        // ln of the prior over the proposal, for the gap in a new pair that makes `knots` in all.
+        let log_gap_ratio =
+            |knots: usize, gap: f64| (knots as f64 * mean_gap / band).ln() + gap / mean_gap;
+        current.clone_into(next);
         match kind {
-            Move::RefitStep => next[knot] += scale * (high - low) * random.normal(),
-            Move::RefitRelocate => next[knot] = low + (high - low) * random.uniform(),
-            _ if random.index(2) == 0 => next.push(low + (high - low) * random.uniform()),
-            _ => _ = next.remove(knot),
+            Move::RefitStep => {
+                next[knot] += scale * band * random.normal();
+                next[..count].sort_unstable_by(f64::total_cmp);
+            }
+            Move::RefitExtra => {
+                next[2 * count + self.space.fitted_extra(random)] += scale * random.normal();
+            }
+            Move::RefitDifference => self.add_difference(scale, random, next)?,
+            Move::RefitRelocate => {
+                self.remove_knot(next, knot);
+                self.insert_knot(next, low + band * random.uniform());
+            }
+            Move::RefitSplit if random.index(2) == 0 => {
+                let gap = -mean_gap * random.log_uniform();
+                let middle = self.remove_knot(next, knot);
+                let [left, right] =
+                    [-0.5, 0.5].map(|side| self.insert_knot(next, middle + side * gap));
+                // Only neighbours can be merged, and those must come from the knot between them.
+                (right == left + 1).then_some(())?;
+                log_ratio = log_gap_ratio(self.space.knot_count(next), gap);
+            }
+            Move::RefitSplit => {
+                let first = random.index(count - 1);
+                let [left, right] = [first; 2].map(|knot| self.remove_knot(next, knot));
+                self.insert_knot(next, 0.5 * (left + right));
+                log_ratio = -log_gap_ratio(count, right - left);
+            }
+            _ if random.index(2) == 0 => _ = self.insert_knot(next, low + band * random.uniform()),
+            _ => _ = self.remove_knot(next, knot),
         }
-        next.sort_unstable_by(f64::total_cmp);
-        let allowed = (self.knot_range.0..=self.knot_range.1).contains(&next.len());
-        let ascending = next.windows(2).all(|pair| pair[0] < pair[1]);
-        (allowed && ascending && next[0] >= low && next[next.len() - 1] <= high).then_some(())
+        let allowed =
+            (self.knot_range.0..=self.knot_range.1).contains(&self.space.knot_count(next));
+        (allowed && self.space.contains_all_but_temperatures(next)).then_some(log_ratio)
+    }
+
+    /// Returns its place. The temperatures are left in no order, since all will be refitted.
+    #[inline(always)]
+    fn insert_knot(&self, point: &mut Vec<f64>, frequency: f64) -> usize {
+        let count = self.space.knot_count(point);
+        let place = point[..count].iter().filter(|&&x| x < frequency).count();
+        point.insert(count, 0.0);
+        point.insert(place, frequency);
+        place
+    }
+
+    /// Returns its frequency.
+    #[inline(always)]
+    fn remove_knot(&self, point: &mut Vec<f64>, knot: usize) -> f64 {
+        point.remove(self.space.knot_count(point));
+        point.remove(knot)
     }
 
     #[inline(always)]
@@ -187,6 +250,18 @@ impl Proposer<'_> {
             Move::Knot => {
                 x[knot] += scale * (high - low) * random.normal();
                 y[knot] += scale * height * random.normal();
+            }
+            Move::Slide => {
+                let step = scale * (high - low) * random.normal();
+                let (before, after) = (knot.saturating_sub(1), (knot + 1).min(count - 1));
+                let width = x[after] - x[before];
+                y[knot] += step * (y[after] - y[before]) / width;
+                x[knot] += step;
+                // An outer knot keeps its own chord's slope, which stretches its temperature.
+                if after - before == 1 {
+                    return Some(((x[after] - x[before]) / width).ln())
+                        .filter(|ratio| ratio.is_finite());
+                }
             }
             Move::Level => {
                 let step = scale * height * random.normal();

@@ -2,83 +2,133 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::local_fit::Gaussian;
+use super::gaussian::Gaussian;
 use crate::numeric::simd::InstructionSet;
 
-/// One number of each of eight Gaussians. Single precision is ample for a proposal's density.
-type Lanes = [f32; 8];
+const LANES: usize = 8;
+/// A block's rows are stored in three parts, and it is dropped after any at which all its Gaussians
+/// are faint. Most are told apart by these first few coordinates, and so stay out of the cache.
+const FIRST_CUTS: [usize; 2] = [4, 9];
+/// Terms this far below the largest so far are left out, which errs by under a part in a thousand.
+const FAINT: f32 = 11.0;
+/// Bounds the room that a point's offsets take on the stack.
+pub(crate) const MOST_DIMENSIONS: usize = 96;
 
-#[derive(Clone)]
+/// One number of each of eight Gaussians. Single precision is ample for a proposal's density.
+type Lanes = [f32; LANES];
+
 pub(super) struct Packed {
     /// A point among the Gaussians, so that single precision is spent on differences.
     origin: Vec<f64>,
-    /// For each eight: ln of the peaks, the centres, and the rows of L.
-    blocks: Vec<Lanes>,
+    log_peaks: Vec<Lanes>,
+    /// For each block and each of a part's rows: that row of L·(centre − origin), then of L.
+    parts: [Vec<Lanes>; 3],
+}
+
+/// The first row of each part, and the end of the last.
+#[inline(always)]
+fn cuts(dimension: usize) -> [usize; 4] {
+    [0, FIRST_CUTS[0].min(dimension), FIRST_CUTS[1].min(dimension), dimension]
+}
+
+/// Puts neighbours in the same block, by halving along the widest of the first coordinates.
+fn cluster(gaussians: &mut [&Gaussian]) {
+    if gaussians.len() <= LANES {
+        return;
+    }
+    let spread = |axis: usize| {
+        let (sum, squares) = gaussians
+            .iter()
+            .map(|gaussian| gaussian.centre[axis])
+            .fold((0.0, 0.0), |(sum, squares), x| (sum + x, squares + x * x));
+        squares - sum * sum / gaussians.len() as f64
+    };
+    let axes = 0..cuts(gaussians[0].centre.len())[2];
+    let Some(widest) = axes.max_by(|&a, &b| spread(a).total_cmp(&spread(b))) else { return };
+    gaussians.sort_by(|a, b| a.centre[widest].total_cmp(&b.centre[widest]));
+    let (low, high) = gaussians.split_at_mut(gaussians.len().div_ceil(2 * LANES) * LANES);
+    cluster(low);
+    cluster(high);
 }
 
 impl Packed {
+    /// There must be at least one Gaussian.
     pub fn new(gaussians: &[Gaussian]) -> Self {
-        let origin = gaussians.first().map_or(Vec::new(), |gaussian| gaussian.centre.clone());
-        let mut blocks = Vec::new();
-        for group in gaussians.chunks(8) {
-            let start = blocks.len();
-            blocks.resize(start + 1 + origin.len() + group[0].factor.len(), [0.0; 8]);
-            blocks[start] = [f32::NEG_INFINITY; 8];
-            for (lane, gaussian) in group.iter().enumerate() {
-                let centre =
-                    gaussian.centre.iter().zip(&origin).map(|(centre, origin)| centre - origin);
-                let values = [gaussian.log_peak]
-                    .into_iter()
-                    .chain(centre)
-                    .chain(gaussian.factor.iter().copied());
-                blocks[start..]
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(lanes, value)| lanes[lane] = value as f32);
+        let origin = gaussians[0].centre.clone();
+        let (mut ordered, cuts) = (gaussians.iter().collect::<Vec<_>>(), cuts(origin.len()));
+        cluster(&mut ordered);
+        let (mut log_peaks, mut parts) = (Vec::new(), [const { Vec::new() }; 3]);
+        for block in ordered.chunks(LANES) {
+            let lanes = |unused: f32, value: &dyn Fn(&Gaussian) -> f64| -> Lanes {
+                std::array::from_fn(|lane| block.get(lane).map_or(unused, |g| value(g) as f32))
+            };
+            log_peaks.push(lanes(f32::NEG_INFINITY, &|gaussian| gaussian.log_peak));
+            for (part, rows) in parts.iter_mut().zip(cuts.windows(2)) {
+                for i in rows[0]..rows[1] {
+                    let entry =
+                        |gaussian: &Gaussian, j: usize| gaussian.factor[i * (i + 1) / 2 + j];
+                    part.push(lanes(0.0, &|gaussian| {
+                        (0..=i).map(|j| entry(gaussian, j) * (origin[j] - gaussian.centre[j])).sum()
+                    }));
+                    part.extend((0..=i).map(|j| lanes(0.0, &|gaussian| entry(gaussian, j))));
+                }
             }
         }
-        Self { origin, blocks }
+        Self { origin, log_peaks, parts }
     }
 
-    /// ln of the sum of the Gaussians' densities.
-    pub fn log_sum(&self, point: &[f64]) -> f64 {
-        InstructionSet::best().run_narrow(Density(self, point))
+    /// ln of the sum of the Gaussians' densities, which is known to be at least `log_term`.
+    pub fn log_sum(&self, point: &[f64], log_term: f64) -> f64 {
+        InstructionSet::best().run_narrow(Density { packed: self, point, log_term })
     }
 }
 
-struct Density<'a>(&'a Packed, &'a [f64]);
+struct Density<'a> {
+    packed: &'a Packed,
+    point: &'a [f64],
+    log_term: f64,
+}
+
+/// Takes half the squares of rows `first..end` of L·(x − centre) from `terms`.
+#[inline(always)]
+fn subtract_rows<S: Simd>(
+    simd: S,
+    mut rows: &[Lanes],
+    offsets: &[f32],
+    first: usize,
+    terms: &mut Lanes,
+) {
+    for i in first..offsets.len() {
+        let (row, rest) = rows.split_at(i + 2);
+        for (part, term) in S::as_mut_simd_f32s(terms).0.iter_mut().enumerate() {
+            let mut z = S::as_simd_f32s(&row[0]).0[part];
+            for (entry, &offset) in row[1..].iter().zip(offsets) {
+                z = simd.mul_add_e_f32s(S::as_simd_f32s(entry).0[part], simd.splat_f32s(offset), z);
+            }
+            *term = simd.mul_add_e_f32s(simd.mul_f32s(z, simd.splat_f32s(-0.5)), z, *term);
+        }
+        rows = rest;
+    }
+}
 
 impl WithSimd for Density<'_> {
     type Output = f64;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        /// Terms this far below the largest so far are left out of the sum.
-        const FAINT: f32 = 12.0;
-        let Density(Packed { origin, blocks }, point) = self;
-        let dimension = point.len();
-        let mut offsets = vec![[0.0; 8]; dimension];
-        let (mut largest, mut sum) = (-1e4_f32, 0.0_f32);
-        'blocks: for block in blocks.chunks_exact(1 + dimension * (dimension + 3) / 2) {
-            let (mut terms, (centres, mut rows)) = (block[0], block[1..].split_at(dimension));
-            for i in 0..dimension {
-                let coordinate = (point[i] - origin[i]) as f32;
-                for lane in 0..8 {
-                    offsets[i][lane] = coordinate - centres[i][lane];
-                }
-                for (part, term) in S::as_mut_simd_f32s(&mut terms).0.iter_mut().enumerate() {
-                    let mut z = simd.splat_f32s(0.0);
-                    for (row, offset) in rows.iter().zip(&offsets[..=i]) {
-                        z = simd.mul_add_e_f32s(
-                            S::as_simd_f32s(row).0[part],
-                            S::as_simd_f32s(offset).0[part],
-                            z,
-                        );
-                    }
-                    *term = simd.mul_add_e_f32s(simd.mul_f32s(z, simd.splat_f32s(-0.5)), z, *term);
-                }
-                rows = &rows[i + 1..];
-                if i + 1 == dimension / 2 && terms.iter().all(|&term| term < largest - FAINT) {
+        let Packed { origin, log_peaks, parts } = self.packed;
+        let (mut offsets, cuts) = ([0.0; MOST_DIMENSIONS], cuts(origin.len()));
+        for (offset, (x, origin)) in offsets.iter_mut().zip(self.point.iter().zip(origin)) {
+            *offset = (x - origin) as f32;
+        }
+        let sizes = [0, 1, 2].map(|part| parts[part].len() / log_peaks.len());
+        let (mut largest, mut sum) = ((self.log_term as f32).max(-1e4), 0.0_f32);
+        'blocks: for (block, log_peak) in log_peaks.iter().enumerate() {
+            let mut terms = *log_peak;
+            for part in 0..3 {
+                let rows = &parts[part][block * sizes[part]..];
+                subtract_rows(simd, rows, &offsets[..cuts[part + 1]], cuts[part], &mut terms);
+                if !terms.iter().fold(false, |any, &term| any | (term > largest - FAINT)) {
                     continue 'blocks;
                 }
             }
@@ -90,6 +140,40 @@ impl WithSimd for Density<'_> {
                 }
             }
         }
-        f64::from(largest) + f64::from(sum).ln()
+        (f64::from(largest) + f64::from(sum).ln()).max(self.log_term)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::random::Random;
+
+    #[test]
+    fn the_density_is_the_plain_sum() {
+        let mut random = Random::new(0);
+        for (dimension, count) in [(1, 3), (5, 8), (9, 21), (22, 150)] {
+            let gaussians: Vec<Gaussian> = (0..count)
+                .map(|_| Gaussian {
+                    centre: (0..dimension).map(|_| 70.0 + 0.4 * random.normal()).collect(),
+                    factor: (0..dimension * (dimension + 1) / 2)
+                        .map(|_| 0.5 * random.normal())
+                        .collect(),
+                    log_peak: random.normal(),
+                })
+                .collect();
+            let packed = Packed::new(&gaussians);
+            for _ in 0..20 {
+                let point: Vec<f64> = (0..dimension).map(|_| 70.0 + random.normal()).collect();
+                let densities = gaussians.iter().map(|Gaussian { centre, factor, log_peak }| {
+                    let z = |i: usize| -> f64 {
+                        (0..=i).map(|j| factor[i * (i + 1) / 2 + j] * (point[j] - centre[j])).sum()
+                    };
+                    (log_peak - 0.5 * (0..dimension).map(|i| z(i).powi(2)).sum::<f64>()).exp()
+                });
+                let expected = densities.sum::<f64>().ln();
+                assert!((packed.log_sum(&point, f64::NEG_INFINITY) - expected).abs() < 1e-3);
+            }
+        }
     }
 }

@@ -5,6 +5,7 @@
 //! Gaussian that the linearised fit implies, regularised toward the current curve.
 
 use super::moves::{Move, Proposer};
+use crate::Result;
 use crate::model::Target;
 use crate::numeric::quadratic::Quadratic;
 use crate::numeric::random::Random;
@@ -12,7 +13,8 @@ use crate::signal::flexknot::KnotBounds;
 use crate::signal::flexknot::spline::value_at;
 
 /// How far the temperatures may stray from the current curve, as fractions of the prior's width.
-const REGULARISATION_WIDTHS: [f64; 4] = [0.01, 0.03, 0.08, 0.2];
+/// A narrow one keeps the fit linear, and a wide one lets the whole curve adjust.
+const REGULARISATION_WIDTHS: [f64; 3] = [0.015, 0.05, 0.15];
 
 /// A point, with the 1/σ² that the sampler feels there.
 pub(crate) struct Tempered<'a> {
@@ -28,8 +30,7 @@ pub(crate) struct Refit {
 }
 
 /// Sets the temperatures of `knots` to the curve of `source`, kept inside the prior.
-#[inline(always)]
-fn follow(source: &[f64], knots: &mut [f64], bounds: KnotBounds) {
+pub(crate) fn follow(source: &[f64], knots: &mut [f64], bounds: KnotBounds) {
     let (source_x, source_y) = source.split_at(source.len() / 2);
     let (x, y) = knots.split_at_mut(knots.len() / 2);
     let mut next = 0;
@@ -49,7 +50,6 @@ fn follow(source: &[f64], knots: &mut [f64], bounds: KnotBounds) {
 
 impl Refit {
     /// Writes a proposal, and returns ln of its prior ratio over its density, or `None` to reject.
-    #[inline(always)]
     pub fn forward(
         &mut self,
         target: &mut impl Target,
@@ -58,41 +58,51 @@ impl Refit {
         Tempered { point: current, precision }: Tempered,
         random: &mut Random,
         next: &mut Vec<f64>,
-    ) -> Option<f64> {
-        let (bounds, before) = (proposer.space.knots?, proposer.space.knot_count(current));
+    ) -> Result<Option<f64>> {
+        let (Some(bounds), Some(log_ratio)) = (
+            proposer.space.knots,
+            proposer.propose_all_but_temperatures(kind, current, random, next),
+        ) else {
+            return Ok(None);
+        };
+        let [before, count] = [current, next].map(|point| proposer.space.knot_count(point));
         let height = bounds.temperature.1 - bounds.temperature.0;
-        proposer.propose_frequencies(kind, current, random, next)?;
-        let count = next.len();
-        next.resize(2 * count, 0.0);
-        follow(&current[..2 * before], next, bounds);
-        next.extend_from_slice(&current[2 * before..]);
+        follow(&current[..2 * before], &mut next[..2 * count], bounds);
         self.regularisation =
             height * REGULARISATION_WIDTHS[random.index(REGULARISATION_WIDTHS.len())];
-        target.linearise(next, &mut self.fit);
+        if !target.linearise(next, &mut self.fit)? {
+            return Ok(None);
+        }
         let y = &mut next[count..2 * count];
-        let log_peak = self.fit.factorise(precision, y, self.regularisation)?;
+        let Some(log_peak) = self.fit.factorise(precision, y, self.regularisation) else {
+            return Ok(None);
+        };
         let log_density = log_peak - 0.5 * self.fit.draw(self.regularisation, random, y);
         let log_prior_ratio =
             if count == before { 0.0 } else { (before as f64 - count as f64) * height.ln() };
-        proposer.space.contains(next).then_some(log_prior_ratio - log_density)
+        Ok(proposer.space.contains(next).then_some(log_ratio + log_prior_ratio - log_density))
     }
 
     /// ln of the density with which the same move would go back from `proposal` to `current`.
-    #[inline(always)]
     pub fn reverse(
         &mut self,
         target: &mut impl Target,
         Tempered { point: proposal, precision }: Tempered,
         current: &[f64],
-    ) -> Option<f64> {
+    ) -> Result<f64> {
         let space = target.space();
-        let (bounds, count) = (space.knots?, space.knot_count(current));
-        self.start.clear();
-        self.start.extend_from_slice(current);
+        let (Some(bounds), count) = (space.knots, space.knot_count(current)) else {
+            return Ok(f64::NEG_INFINITY);
+        };
+        current.clone_into(&mut self.start);
         follow(&proposal[..proposal.len() - space.extras], &mut self.start[..2 * count], bounds);
-        target.linearise(&self.start, &mut self.fit);
-        let log_peak =
-            self.fit.factorise(precision, &self.start[count..2 * count], self.regularisation)?;
-        Some(log_peak - 0.5 * self.fit.distance(self.regularisation, &current[count..2 * count]))
+        if !target.linearise(&self.start, &mut self.fit)? {
+            return Ok(f64::NEG_INFINITY);
+        }
+        let (temperatures, width) = (count..2 * count, self.regularisation);
+        let log_peak = self.fit.factorise(precision, &self.start[temperatures.clone()], width);
+        Ok(log_peak.map_or(f64::NEG_INFINITY, |log_peak| {
+            log_peak - 0.5 * self.fit.distance(width, &current[temperatures])
+        }))
     }
 }

@@ -4,19 +4,25 @@
 use serde::{Deserialize, Serialize};
 
 use super::ladder::Rung;
+use super::shares::likeliest;
 use super::walker::{Context, Stage, Step, Walker};
 use crate::Result;
 use crate::model::Target;
 use crate::numeric::random::Random;
 use crate::samplers::no_support;
-use crate::samplers::proposals::moves::{Proposer, Scales};
+use crate::samplers::proposals::moves::{Move, Proposer, Scales};
 
+/// Enough to place each rung and guess its masses to about e¹, which is all that is asked.
 const POPULATION: usize = 32;
-const MOVES_PER_STAGE: usize = 24;
+const MOVES_PER_STAGE: usize = 12;
 /// A step keeps this fraction of the populations' effective size.
 const SURVIVAL: f64 = 0.5;
+/// These two only end a hopeless run; a spectrum takes a few dozen stages and a few dozen draws.
 const MOST_STAGES: usize = 400;
 const MOST_PRIOR_DRAWS: usize = 200_000;
+
+/// In ln Z: about ln of the prior's width over a knot's uncertainty, and rather too little.
+const SPARE_KNOT_COST: f64 = 2.0;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Annealer {
@@ -32,6 +38,14 @@ fn weights(population: &[Walker], from: Stage, to: Stage) -> (Vec<f64>, f64) {
         population.iter().map(|w| w.log_density(to) - w.log_density(from)).collect();
     let top = gains.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     (gains.iter().map(|gain| (gain - top).exp()).collect(), top)
+}
+
+/// So small a population falls far behind with many knots. But beyond the likeliest N, a knot that
+/// is not needed costs only so much.
+fn allow_spare_knots(log_masses: &mut [f64]) {
+    for order in likeliest(log_masses) + 1..log_masses.len() {
+        log_masses[order] = log_masses[order].max(log_masses[order - 1] - SPARE_KNOT_COST);
+    }
 }
 
 impl Annealer {
@@ -63,10 +77,16 @@ impl Annealer {
         self.rungs[last].walker =
             self.populations[context.random.index(self.populations.len())][0].clone();
         if self.rungs[last].stage == Stage::POSTERIOR {
+            self.rungs.iter_mut().for_each(|rung| allow_spare_knots(&mut rung.log_mass));
             return Ok(true);
         }
         self.rungs.push(Rung { stage: self.next_stage(), ..self.rungs[last].clone() });
         Ok(false)
+    }
+
+    /// One walker for each N, from the fewest knots up.
+    pub fn one_of_each(&self) -> Vec<Walker> {
+        self.populations.iter().map(|population| population[0].clone()).collect()
     }
 
     /// Draws from the prior until a few walkers are possible under the posterior.
@@ -140,18 +160,21 @@ impl Annealer {
         };
         let earlier = points(&self.populations[order]);
         let knots = context.knot_range.0 + order;
+        let moves = context.menu(rung.stage).iter().filter(|kind| !kind.jumps());
+        let (refits, plain): (Vec<Move>, Vec<Move>) = moves.partition(|kind| kind.refits());
         for walker in &mut self.populations[order] {
-            for _ in 0..MOVES_PER_STAGE {
-                let kind = context.choose_move();
+            for index in 0..MOVES_PER_STAGE {
+                // A population far from its next stage needs more refits than a settled chain.
+                let moves = if index % 3 == 0 && !refits.is_empty() { &refits } else { &plain };
+                let kind = moves[context.random.index(moves.len())];
                 let proposer = Proposer {
                     space: context.space,
                     scales: &rung.scales,
                     earlier: &earlier,
                     knot_range: (knots, knots),
                 };
-                let accepted =
-                    walker.step(context, &Step { stage: rung.stage, proposer, bias: &[] }, kind)?;
-                rung.scales.tune(kind, accepted, 0.01);
+                let outcome = walker.step(context, &Step::unbiased(rung.stage, proposer), kind)?;
+                rung.scales.tune(kind, outcome.accepted, 0.01);
             }
         }
         rung.archive[order] = points(&self.populations[order]);

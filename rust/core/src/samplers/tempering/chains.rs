@@ -1,231 +1,261 @@
-//! The coupled chains of one replica: sweeps and swaps, with adaptation between rounds.
+//! The coupled chains of one replica, and how they adapt between rounds.
 
 use serde::{Deserialize, Serialize};
 
-use super::Estimate;
 use super::draws::{Draws, Reservoir};
-use super::independence::{FixedKnotChain, IndependenceSampler};
-use super::ladder::{Rung, respace, shares};
-use super::tally::{Bridge, Cell, Passage, Tally, log_masses};
-use super::walker::{Context, Stage, Step};
+use super::independence::raise_masses;
+use super::ladder::{Rung, respace};
+use super::mode_search::ModeSearch;
+use super::network::{jackknife, log_masses, next_guess};
+use super::pool::{Contribution, Findings, Fitted};
+use super::shares::{likeliest, shares};
+use super::tally::{Bridge, Cell, Passage, Tally};
+use super::walker::{Context, Stage, Walker};
+use super::{Estimate, round_end};
 use crate::Result;
 use crate::model::Target;
-use crate::samplers::proposals::moves::Proposer;
 
-/// Each later round is as long as all before it.
-const FIRST_ROUND: u64 = 128;
-/// Until this sweep the ladder is respaced, and for four times as long the steps are tuned.
-const TUNING_SWEEPS: u64 = 1024;
-/// Rounds that began in this first part of the run so far are dropped as warm-up.
-const WARMUP_FRACTION: f64 = 0.12;
-/// The moves a sweep at the prior, and how many more at the posterior, where mixing is slowest.
-const MOVES: (f64, f64) = (3.0, 24.0);
-/// The points archived for each N, at most rungs and at the posterior.
-const ARCHIVE_SIZES: (usize, usize) = (32, 128);
-/// Below this rate of swaps, the ladder is laid anew however late it is.
+/// Until this sweep the ladder is laid anew each round, which discards its tallies, and the bias on
+/// N trusts the visits themselves, since the tallies are still too few.
+pub(super) const TUNING_SWEEPS: u64 = 512;
+/// The estimate rests on this many rounds, the one under way included. That drops the first 12 to
+/// 25% of the run as warm-up.
+const ROUNDS_KEPT: u32 = 3;
+/// Each round is tallied in this many batches, which are then long enough to be nearly independent.
+const BATCHES: u64 = 4;
+/// The points archived for each N at a rung, for moves along their differences.
+const ARCHIVE_SIZE: usize = 16;
+/// The points kept for a mixture from each sweep, and the most for one N. Neighbouring ones are
+/// alike, so more would slow its density and cover little more.
+const KEPT_A_SWEEP: f64 = 0.5;
+const MOST_KEPT: usize = 256;
+/// Below this rate of swaps, a ladder that is relied on is laid anew however late it is.
 const LOWEST_SWAP_RATE: f64 = 0.1;
+/// Below this overlap with the posterior, a draw from a mixture is worth less than it costs.
+const LOWEST_OVERLAP: f64 = 0.01;
 /// An N that got less than this part of its share has its bias weight raised.
 const NEGLECT: f64 = 0.05;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Chains {
-    rungs: Vec<Rung>,
-    fixed_chains: Vec<FixedKnotChain>,
+    pub rungs: Vec<Rung>,
+    /// One more chain of the posterior for each N. Those up to the likeliest N move, since births
+    /// and deaths rarely lead to too few knots.
+    pub fixed: Vec<Walker>,
+    pub search: ModeSearch,
     /// The share of time that each N should get in this round.
-    shares: Vec<f64>,
-    /// The rounds that count toward the estimate; the last is under way.
-    rounds: Vec<Tally>,
+    pub shares: Vec<f64>,
+    /// What the posterior's bias has gained in this round, by stochastic approximation. It frees a
+    /// walker from an N whose evidence was put too low.
+    pub correction: Vec<f64>,
+    /// Whether the mixtures fit well enough to take over most of the ladder's work.
+    pub mixtures_lead: bool,
+    /// The batches that count toward the estimate; the last is under way.
+    pub batches: Vec<Tally>,
     /// For each cell, some of this round's points.
-    gathered: Vec<Reservoir>,
-    draws: Draws,
+    pub gathered: Vec<Reservoir>,
+    pub draws: Draws,
     /// For each rung, whether its walker was at the prior more recently than at the posterior.
-    descending: Vec<bool>,
-    round_trips: u64,
-    proposals: u64,
+    pub descending: Vec<bool>,
+    pub counts: Counts,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Counts {
     pub sweeps: u64,
+    pub ladder_passes: u64,
+    pub visits: u64,
+    pub round_trips: u64,
+    pub independent_draws: u64,
+    pub proposals: u64,
 }
 
 impl Chains {
-    pub fn new(rungs: Vec<Rung>, fixed_chains: Vec<FixedKnotChain>) -> Self {
-        let mut chains = Self {
+    pub fn new(rungs: Vec<Rung>, fixed: Vec<Walker>, search: ModeSearch) -> Self {
+        Self {
             descending: vec![false; rungs.len()],
+            shares: shares(&rungs[rungs.len() - 1].log_mass),
             rungs,
-            fixed_chains,
-            shares: Vec::new(),
-            rounds: Vec::new(),
+            fixed,
+            search,
+            correction: Vec::new(),
+            mixtures_lead: true,
+            batches: Vec::new(),
             gathered: Vec::new(),
             draws: Draws::default(),
-            round_trips: 0,
-            proposals: 0,
-            sweeps: 0,
-        };
-        chains.begin_round();
-        chains
+            counts: Counts::default(),
+        }
     }
 
-    fn begin_round(&mut self) {
-        let evidences = &self.rungs[self.rungs.len() - 1].log_mass;
+    /// Runs one optimiser start if one is due, and returns whether it was.
+    pub fn search(&mut self, context: &mut Context<impl Target>) -> Result<bool> {
+        let due = self.search.is_due(self.counts.sweeps);
+        if due {
+            self.search.step(context, &self.rungs[self.rungs.len() - 1], &self.shares)?;
+        }
+        Ok(due)
+    }
+
+    /// The modes found so far, and points of the posterior from this round and the one before.
+    pub fn contribution(&self) -> Contribution {
+        let last = self.rungs.len() - 1;
+        let findings = self.search.modes.iter().enumerate().map(|(order, modes)| {
+            let gathered = self.gathered.get(last * self.fixed.len() + order);
+            let points = gathered.map(|seen| &seen.points).into_iter();
+            let draws = points
+                .chain([&self.rungs[last].archive[order]])
+                .flat_map(|points| points.chunks_exact(self.fixed[order].point.len()));
+            Findings { modes: modes.clone(), draws: draws.map(<[f64]>::to_vec).collect() }
+        });
+        Contribution(findings.collect())
+    }
+
+    /// Begins a new batch or round, if one is due before the next sweep.
+    pub fn adapt(&mut self, context: &mut Context<impl Target>, fitted: &[Fitted]) -> Result<()> {
+        match self.batches.last() {
+            None => self.begin_round(context, fitted)?,
+            Some(batch) if self.counts.sweeps == round_end(batch.round) => {
+                self.end_round();
+                self.begin_round(context, fitted)?;
+            }
+            Some(batch) if BATCHES * batch.sweeps == round_end(batch.round) - batch.round => {
+                self.batches.push(batch.emptied());
+            }
+            Some(_) => {}
+        }
+        Ok(())
+    }
+
+    fn begin_round(&mut self, context: &mut Context<impl Target>, fitted: &[Fitted]) -> Result<()> {
+        raise_masses(context, fitted, &mut self.rungs)?;
+        for (own, pooled) in self.search.modes.iter_mut().zip(fitted) {
+            own.clone_from(&pooled.modes);
+        }
+        let (evidences, sweeps) = (&self.rungs[self.rungs.len() - 1].log_mass, self.counts.sweeps);
+        let (orders, best) = (evidences.len(), likeliest(evidences));
+        self.mixtures_lead &= fitted.get(best).is_some_and(|fitted| fitted.mixture.is_some());
         self.shares = shares(evidences);
+        self.correction = vec![0.0; orders];
         let masses = self.rungs.iter().flat_map(|rung| self.shares.iter().zip(&rung.log_mass));
         let bias: Vec<f64> = masses.map(|(share, mass)| share.ln() - mass).collect();
-        let with_mixture = evidences[..self.fixed_chains.len()].iter();
-        self.gathered = vec![Reservoir::default(); bias.len()];
-        self.rounds.push(Tally {
-            first_sweep: self.sweeps,
+        self.gathered = vec![Reservoir::new(ARCHIVE_SIZE); bias.len() - orders];
+        self.gathered.extend(self.shares.iter().map(|share| {
+            let wanted = KEPT_A_SWEEP * share * (round_end(sweeps) - sweeps) as f64;
+            Reservoir::new((wanted as usize).clamp(ARCHIVE_SIZE, MOST_KEPT))
+        }));
+        let bridge = |&expected: &f64| Bridge { expected, ..Bridge::default() };
+        self.batches.push(Tally {
+            round: sweeps,
+            sweeps: 0,
             cells: vec![Cell::default(); bias.len()],
-            swaps: vec![Passage::default(); self.rungs.len() - 1],
-            bridges: with_mixture
-                .map(|&expected| Bridge { expected, ..Bridge::default() })
-                .collect(),
             bias,
+            swaps: vec![Passage::default(); self.rungs.len() - 1],
+            bridges: evidences.iter().map(bridge).collect(),
+            prior_draws: vec![Passage::default(); orders],
+            fixed_chains: best + 1,
+            weighted_prior: self.rung_of(Stage::WEIGHTED_PRIOR),
         });
+        Ok(())
     }
 
-    fn log_masses(&self) -> Vec<f64> {
-        let guess: Vec<f64> = self.rungs.iter().flat_map(|rung| &rung.log_mass).copied().collect();
-        log_masses(&self.rounds, &guess, self.shares.len())
-    }
-
-    fn swap_rates(&self) -> Vec<f64> {
-        let longest =
-            self.rounds.iter().max_by(|a, b| a.swaps[0].tries.total_cmp(&b.swaps[0].tries));
-        longest.into_iter().flat_map(|round| &round.swaps).map(|swaps| swaps.rate()).collect()
-    }
-
-    fn end_round(&mut self, target: &mut impl Target) -> Result<()> {
-        let (orders, masses) = (self.shares.len(), self.log_masses());
-        for (cell, seen) in std::mem::take(&mut self.gathered).into_iter().enumerate().skip(orders)
-        {
-            let (rung, order) = (&mut self.rungs[cell / orders], cell % orders);
-            let due = self.shares[order] * (self.sweeps / 2) as f64;
-            rung.log_mass[order] = masses[cell] - f64::from((seen.offered as f64) < NEGLECT * due);
-            if seen.offered >= ARCHIVE_SIZES.0 {
-                rung.archive[order] = seen.points;
-            }
-        }
-        for (FixedKnotChain { mixture, state }, seen) in
-            self.fixed_chains.iter_mut().zip(&self.rungs[self.rungs.len() - 1].archive)
-        {
-            // A state stranded off its mixture is given a way back.
-            mixture
-                .extend(target, seen.chunks_exact(state.point.len()).chain([&state.point[..]]))?;
+    fn end_round(&mut self) {
+        let sweeps = self.counts.sweeps;
+        self.update_masses();
+        let gathered = std::mem::take(&mut self.gathered).into_iter();
+        let archives = self.rungs.iter_mut().flat_map(|rung| &mut rung.archive);
+        for (archive, seen) in archives.zip(gathered).filter(|(_, s)| s.offered >= ARCHIVE_SIZE) {
+            *archive = seen.points;
         }
         let rates = self.swap_rates();
         // The first gap is left out: what a bounded prior excludes outright, no rung can bridge.
         let blocked = rates.iter().skip(1).any(|&rate| rate < LOWEST_SWAP_RATE);
-        if self.sweeps <= TUNING_SWEEPS || blocked {
+        let respaced = sweeps <= TUNING_SWEEPS || (blocked && !self.mixtures_lead);
+        self.mixtures_lead = self.overlap() > LOWEST_OVERLAP;
+        if respaced {
             self.rungs = respace(&self.rungs, &rates);
             self.descending = vec![false; self.rungs.len()];
-            self.rounds.clear();
+            self.batches.clear();
         }
-        self.rounds
-            .retain(|round| round.first_sweep as f64 >= WARMUP_FRACTION * self.sweeps as f64);
-        self.begin_round();
-        Ok(())
+        self.batches.retain(|batch| batch.round >= sweeps >> (ROUNDS_KEPT - 1));
     }
 
-    /// Moves every chain, then offers swaps between every other pair of rungs.
-    pub fn sweep(&mut self, context: &mut Context<impl Target>) -> Result<()> {
-        if self.sweeps >= (2 * self.rounds[self.rounds.len() - 1].first_sweep).max(FIRST_ROUND) {
-            self.end_round(context.target)?;
-        }
-        let (last, round) = (self.rungs.len() - 1, self.rounds.len() - 1);
-        let order = context.random.weighted(&self.shares);
-        self.rungs[0].walker.redraw(context, order)?;
-        for index in 1..=last {
-            self.move_chain(context, index)?;
-        }
-        let bridges = &mut self.rounds[round].bridges;
-        let mut sampler = IndependenceSampler {
-            fixed_chains: &mut self.fixed_chains,
-            bridges,
-            shares: &self.shares,
-        };
-        sampler.visit(context, &mut self.rungs[last].walker)?;
-        if let Some(point) = sampler.advance_one(context, &self.rungs[last])? {
-            self.draws.offer(self.sweeps, point);
-        }
-        self.move_chain(context, last)?;
-        self.swap(context);
-        self.draws.offer(self.sweeps, &self.rungs[last].walker.point);
-        self.sweeps += 1;
-        Ok(())
-    }
-
-    fn move_chain(&mut self, context: &mut Context<impl Target>, index: usize) -> Result<()> {
-        let (first_cell, round) = (index * self.shares.len(), self.rounds.len() - 1);
-        let Tally { bias, cells, .. } = &mut self.rounds[round];
-        let Rung { stage, walker, scales, archive, .. } = &mut self.rungs[index];
-        let count = (MOVES.0 + MOVES.1 * stage.likelihood_power()) as u64;
-        for _ in 0..count {
-            let (kind, order) = (context.choose_move(), context.order(walker));
-            let proposer = Proposer {
-                space: context.space,
-                scales,
-                earlier: &archive[order],
-                knot_range: context.knot_range,
+    /// Improves each rung's guess at its masses, on which the next round's bias rests.
+    fn update_masses(&mut self) {
+        let (orders, last) = (self.shares.len(), self.rungs.len() - 1);
+        let used = self.rungs[last].log_mass.iter().zip(&self.correction);
+        let corrected: Vec<f64> = used.map(|(mass, correction)| mass - correction).collect();
+        let masses = next_guess(&self.batches, &self.guesses());
+        let cells = masses.chunks_exact(orders).zip(self.gathered.chunks_exact(orders));
+        for (index, (rung, (masses, seen))) in self.rungs.iter_mut().zip(cells).enumerate().skip(1)
+        {
+            let total: usize = seen.iter().map(|seen| seen.offered).sum();
+            let neglected = |order: usize| {
+                (seen[order].offered as f64 + 0.5) < NEGLECT * self.shares[order] * total as f64
             };
-            let accepted = walker.step(
-                context,
-                &Step { stage: *stage, proposer, bias: &bias[first_cell..] },
-                kind,
-            )?;
-            if kind.jumps() {
-                let (cell, reached) = (&mut cells[first_cell + order], context.order(walker));
-                cell.birth.record(f64::from(reached > order));
-                cell.death.record(f64::from(reached < order));
-            } else if self.sweeps < 4 * TUNING_SWEEPS {
-                scales.tune(kind, accepted, 1.0 / (100 + self.sweeps / 2) as f64);
+            let guess = &mut rung.log_mass;
+            (0..orders)
+                .for_each(|order| guess[order] = masses[order] - f64::from(neglected(order)));
+            let best = likeliest(guess);
+            for order in (best + 1..orders).filter(|_| index == last) {
+                // Too low a guess with knots to spare traps the walker there, and so costs far more
+                // than too high a one.
+                let felt = (guess[best] + corrected[order] - corrected[best]).min(guess[order - 1]);
+                if neglected(order) {
+                    // Each further spare knot costs at least what the last did.
+                    let cost = (guess[(order - 1).max(1) - 1] - guess[order - 1]).max(0.0);
+                    guess[order] = guess[order].min(guess[order - 1] - cost);
+                } else if self.counts.sweeps <= TUNING_SWEEPS || felt > guess[order] + 1.0 {
+                    guess[order] = guess[order].max(felt);
+                }
             }
         }
-        self.proposals += count;
-        let capacity = if *stage == Stage::POSTERIOR { ARCHIVE_SIZES.1 } else { ARCHIVE_SIZES.0 };
-        self.gathered[first_cell + context.order(walker)].offer(
-            &walker.point,
-            capacity,
-            context.random,
-        );
-        Ok(())
     }
 
-    fn swap(&mut self, context: &mut Context<impl Target>) {
-        let (orders, round) = (self.shares.len(), self.rounds.len() - 1);
-        let Tally { bias, cells, swaps, .. } = &mut self.rounds[round];
-        for index in (self.sweeps as usize % 2..self.rungs.len() - 1).step_by(2) {
-            let [hot, cold, ..] = &mut self.rungs[index..] else { continue };
-            // How much likelier each walker is at the colder rung than at the hotter one.
-            let [(hot_cell, hot_gain), (cold_cell, cold_gain)] =
-                [&hot.walker, &cold.walker].map(|walker| {
-                    let cell = index * orders + context.order(walker);
-                    let gain = walker.log_density(cold.stage) - walker.log_density(hot.stage);
-                    (cell, gain + bias[cell + orders] - bias[cell])
-                });
-            cells[hot_cell].colder.record_gain(hot_gain);
-            cells[cold_cell + orders].hotter.record_gain(-cold_gain);
-            let accepted = context.random.log_uniform() < hot_gain - cold_gain;
-            swaps[index].record(f64::from(accepted));
-            if accepted {
-                std::mem::swap(&mut hot.walker, &mut cold.walker);
-                self.descending.swap(index, index + 1);
-            }
-        }
-        self.descending[0] = true;
-        self.round_trips += u64::from(std::mem::take(&mut self.descending[self.rungs.len() - 1]));
+    /// The best overlap of a mixture with its posterior in this round, where that N is probable.
+    fn overlap(&self) -> f64 {
+        let largest = self.shares.iter().copied().fold(0.0, f64::max);
+        let probable = (0..self.shares.len()).filter(|&order| self.shares[order] > 0.25 * largest);
+        let overlaps = probable.map(|order| {
+            let latest = self.batches.iter().rev().take(BATCHES as usize);
+            let bridges = latest.map(|batch| batch.bridges[order]);
+            let forth: Passage = bridges.clone().map(|bridge| bridge.forth).sum();
+            (forth.rate() * bridges.map(|bridge| bridge.back).sum::<Passage>().rate()).sqrt()
+        });
+        overlaps.fold(0.0, f64::max)
     }
 
+    fn rung_of(&self, stage: Stage) -> usize {
+        self.rungs.iter().position(|rung| rung.stage == stage).unwrap_or(0)
+    }
+
+    fn guesses(&self) -> Vec<f64> {
+        self.rungs.iter().flat_map(|rung| &rung.log_mass).copied().collect()
+    }
+
+    fn swap_rates(&self) -> Vec<f64> {
+        let total = |gap: usize| self.batches.iter().map(|batch| batch.swaps[gap]).sum::<Passage>();
+        (0..self.rungs.len() - 1).map(|gap| total(gap).rate()).collect()
+    }
+
+    /// Before the first sweep, this is annealing's guess.
     pub fn estimate(&self) -> Estimate {
-        let (orders, masses) = (self.shares.len(), self.log_masses());
-        let at = |stage: Stage| {
-            let rung = self.rungs.iter().position(|rung| rung.stage == stage).unwrap_or(0);
-            masses[rung * orders..(rung + 1) * orders].to_vec()
+        let (orders, guesses) = (self.shares.len(), self.guesses());
+        let masses = log_masses(&self.batches, &guesses);
+        let deviations = jackknife(&self.batches, &guesses, &masses);
+        let at = |stage: Stage, values: &[f64]| {
+            values[self.rung_of(stage) * orders..][..orders].to_vec()
         };
+        let by_batch = |stage| deviations.iter().flat_map(|values| at(stage, values)).collect();
         Estimate {
-            log_evidence: at(Stage::POSTERIOR),
-            log_prior_mass: at(Stage::WEIGHTED_PRIOR),
-            draws: self.draws.since(self.rounds[0].first_sweep),
+            log_evidence: at(Stage::POSTERIOR, &masses),
+            log_prior_mass: at(Stage::WEIGHTED_PRIOR, &masses),
+            evidence_deviations: by_batch(Stage::POSTERIOR),
+            prior_mass_deviations: by_batch(Stage::WEIGHTED_PRIOR),
+            draws: self.draws.since(self.batches.first().map_or(0, |batch| batch.round)),
             swap_rates: self.swap_rates(),
-            round_trips: self.round_trips,
-            proposals: self.proposals,
+            round_trips: self.counts.round_trips,
+            independent_draws: self.counts.independent_draws,
+            proposals: self.counts.proposals,
         }
     }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::numeric::random::Random;
 
+/// With several replicas, more than a result keeps.
 const MOST_DRAWS: usize = 8192;
 
 /// The points of every `stride`-th sweep; the stride doubles when there are too many.
@@ -40,17 +41,22 @@ impl Draws {
 }
 
 /// A uniform sample of the points offered, which are all of one length.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Reservoir {
+    capacity: usize,
     pub points: Vec<f64>,
     pub offered: usize,
 }
 
 impl Reservoir {
+    pub fn new(capacity: usize) -> Self {
+        Self { capacity, points: Vec::new(), offered: 0 }
+    }
+
     #[inline(always)]
-    pub fn offer(&mut self, point: &[f64], capacity: usize, random: &mut Random) {
+    pub fn offer(&mut self, point: &[f64], random: &mut Random) {
         self.offered += 1;
-        if self.offered <= capacity {
+        if self.offered <= self.capacity {
             self.points.extend_from_slice(point);
         } else {
             let start = random.index(self.offered) * point.len();

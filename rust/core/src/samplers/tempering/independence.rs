@@ -1,127 +1,126 @@
-//! Extra work at the posterior itself, for the numbers of knots that have a mixture.
+//! Independence steps at the posterior, from the mixture proposals.
 //!
-//! Each keeps a chain of its own, which takes independence steps from its mixture and trades places with the ladder's
-//! walker, which so forgets its mode at once. A mixture is normalised, so a bridge between it and
-//! the posterior also measures that evidence directly.
-
-use serde::{Deserialize, Serialize};
+//! A mixture is normalised, so a bridge between it and the posterior also measures that evidence
+//! directly.
 
 use super::ladder::Rung;
+use super::pool::Fitted;
 use super::tally::Bridge;
-use super::walker::{Context, Stage, Step, Walker};
+use super::walker::{Context, Stage, Walker};
 use crate::Result;
 use crate::model::Target;
+use crate::samplers::log_add;
 use crate::samplers::proposals::mixture::Mixture;
-use crate::samplers::proposals::moves::Proposer;
 
-const INDEPENDENCE_STEPS: usize = 2;
-const LOCAL_MOVES: usize = 16;
 /// A draw whose weight is at most this, in ln of the expected evidence, adds nothing to a bridge.
 const WEIGHTLESS: f64 = -7.0;
+/// Enough draws to put a newly found mode's evidence within a few units in ln Z.
+const PILOT_DRAWS: usize = 64;
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct FixedKnotChain {
-    pub mixture: Mixture,
-    pub state: Walker,
-}
-
-/// The fixed_chains, from the fewest knots up, with their bridges and shares of time in this round.
+/// The mixtures, from the fewest knots up, with their bridges in this round.
 pub(super) struct IndependenceSampler<'a> {
-    pub fixed_chains: &'a mut [FixedKnotChain],
+    pub fitted: &'a [Fitted],
     pub bridges: &'a mut [Bridge],
-    pub shares: &'a [f64],
+    /// ln of the factors on the bias weights.
+    pub correction: &'a [f64],
 }
 
 impl IndependenceSampler<'_> {
-    /// Lets the ladder's walker trade with the state of its N, and then jump to any N with a mixture.
-    pub fn visit(&mut self, context: &mut Context<impl Target>, walker: &mut Walker) -> Result<()> {
-        let order = context.order(walker);
-        let Some(chain) = self.fixed_chains.get_mut(order) else { return Ok(()) };
-        std::mem::swap(&mut chain.state, walker);
-        let mut present = log_importance(context, walker, &chain.mixture, &self.bridges[order]);
-        for _ in 0..INDEPENDENCE_STEPS {
-            // The bias weight is the share over the expected evidence, so choosing by share
-            // leaves only the weights in the acceptance ratio.
-            let order = context.random.weighted(&self.shares[..self.fixed_chains.len()]);
-            present = independence_step(
-                context,
-                (walker, present),
-                &self.fixed_chains[order].mixture,
-                &mut self.bridges[order],
-            )?;
-        }
-        Ok(())
-    }
-
-    /// Moves one state, with the step sizes of the posterior's rung, and returns its point.
-    pub fn advance_one(
+    /// Offers `walker` `steps` draws, each at a number of knots from `choose`. Its chances must be
+    /// the bias weights times the expected evidences, which leaves only the importance weights in
+    /// the acceptance ratio. Returns how many were accepted.
+    pub fn run<T: Target>(
         &mut self,
-        context: &mut Context<impl Target>,
-        rung: &Rung,
-    ) -> Result<Option<&[f64]>> {
-        if self.fixed_chains.is_empty() {
-            return Ok(None);
+        context: &mut Context<T>,
+        walker: &mut Walker,
+        steps: usize,
+        choose: impl Fn(&mut Context<T>) -> usize,
+    ) -> Result<u64> {
+        let order = context.order(walker);
+        let Some(mixture) = self.mixture(order) else { return Ok(0) };
+        let Context { target, space, random, auxiliary, .. } = context;
+        mixture.perturb(*target, random, auxiliary, &walker.point)?;
+        let mut present = walker.log_density(Stage::POSTERIOR) + space.log_prior(&walker.point)
+            - mixture.log_density(auxiliary)
+            - self.bridges[order].expected;
+        self.bridges[order].back.record_gain(-present);
+        present += self.correction[order];
+        let mut accepted = 0;
+        for _ in 0..steps {
+            let order = choose(context);
+            if let Some(mixture) = self.fitted[order].mixture.as_ref()
+                && let Some(reached) = step(
+                    context,
+                    walker,
+                    present - self.correction[order],
+                    mixture,
+                    &mut self.bridges[order],
+                )?
+            {
+                (present, accepted) = (reached + self.correction[order], accepted + 1);
+            }
         }
-        let order = context.random.weighted(&self.shares[..self.fixed_chains.len()]);
-        let (FixedKnotChain { mixture, state }, bridge) =
-            (&mut self.fixed_chains[order], &mut self.bridges[order]);
-        let knots = context.knot_range.0 + order;
-        let proposer = Proposer {
-            space: context.space,
-            scales: &rung.scales,
-            earlier: &rung.archive[order],
-            knot_range: (knots, knots),
-        };
-        let step = Step { stage: Stage::POSTERIOR, proposer, bias: &[] };
-        for _ in 0..LOCAL_MOVES {
-            let kind = context.choose_move();
-            state.step(context, &step, kind)?;
-        }
-        let mut present = log_importance(context, state, mixture, bridge);
-        bridge.back.record_gain(-present);
-        for _ in 0..INDEPENDENCE_STEPS {
-            present = independence_step(context, (state, present), mixture, bridge)?;
-        }
-        Ok(Some(&state.point))
+        Ok(accepted)
+    }
+
+    fn mixture(&self, order: usize) -> Option<&Mixture> {
+        self.fitted.get(order)?.mixture.as_ref()
     }
 }
 
-/// ln of a walker's importance weight under `mixture`, over the expected evidence.
-fn log_importance(
-    context: &Context<impl Target>,
-    walker: &Walker,
-    mixture: &Mixture,
-    bridge: &Bridge,
-) -> f64 {
-    let log_posterior =
-        walker.log_density(Stage::POSTERIOR) + context.space.log_prior(&walker.point);
-    log_posterior - mixture.log_density(&walker.point) - bridge.expected
-}
-
-/// Offers `walker` a draw from `mixture`, given its present log_importance, and returns its new log_importance.
-#[inline(always)]
-fn independence_step(
+/// Offers `walker` one draw. `present` is ln of its importance weight over the expected evidence,
+/// and the same is returned for the draw if that is accepted.
+fn step(
     context: &mut Context<impl Target>,
-    (walker, present): (&mut Walker, f64),
+    walker: &mut Walker,
+    present: f64,
     mixture: &Mixture,
     bridge: &mut Bridge,
-) -> Result<f64> {
-    let Context { target, space, random, trial, .. } = context;
-    let (bound, needed) = (mixture.draw(random, trial), present + random.log_uniform());
-    let mut log_importance = f64::NEG_INFINITY;
-    if space.contains(trial) {
+) -> Result<Option<f64>> {
+    let Context { target, space, random, trial, auxiliary, .. } = context;
+    let (needed, mut log_importance) = (present + random.log_uniform(), f64::NEG_INFINITY);
+    if mixture.draw(*target, random, auxiliary, trial)? {
         let log_likelihood = target.log_likelihood(trial)?;
-        let log_prior = space.log_prior(trial) - bridge.expected;
-        // Bounds on w and on the mixture's density spare most of the work on both.
-        if log_likelihood + log_prior - bound > needed.min(WEIGHTLESS) {
-            let log_weight = target.log_weight();
-            log_importance =
-                log_likelihood + log_weight + log_prior - mixture.log_density(trial).max(bound);
+        let log_weight = target.log_weight();
+        let log_posterior = log_likelihood + log_weight + space.log_prior(trial) - bridge.expected;
+        if log_posterior - auxiliary.log_density_bound() > needed.min(WEIGHTLESS) {
+            log_importance = log_posterior - mixture.log_density(auxiliary);
             if log_importance > needed {
-                walker.adopt(trial, (log_likelihood, log_weight), target.precision());
+                walker.adopt(trial, log_likelihood, log_weight, target.precision());
             }
         }
     }
     bridge.forth.record_gain(log_importance);
-    Ok(if log_importance > needed { log_importance } else { present })
+    Ok((log_importance > needed).then_some(log_importance))
+}
+
+/// Raises each rung's guess at its masses to what the mixtures plainly hold. After a new mode is
+/// found, the old guess would give its number of knots so high a bias weight that it crowded out
+/// the others.
+pub(super) fn raise_masses(
+    context: &mut Context<impl Target>,
+    fitted: &[Fitted],
+    rungs: &mut [Rung],
+) -> Result<()> {
+    for (order, Fitted { mixture, .. }) in fitted.iter().enumerate() {
+        let Some(mixture) = mixture else { continue };
+        let (mut held, mut walker) = (vec![f64::NEG_INFINITY; rungs.len()], Walker::default());
+        for _ in 0..PILOT_DRAWS {
+            let Context { target, space, random, trial, auxiliary, .. } = context;
+            if mixture.draw(*target, random, auxiliary, trial)? {
+                let log_volume = space.log_prior(trial)
+                    - mixture.log_density(auxiliary)
+                    - (PILOT_DRAWS as f64).ln();
+                walker.place(context)?;
+                for (mass, rung) in held.iter_mut().zip(&*rungs) {
+                    *mass = log_add(*mass, walker.log_density(rung.stage) + log_volume);
+                }
+            }
+        }
+        for (mass, rung) in held.into_iter().zip(&mut *rungs) {
+            // Importance sampling from so few draws errs high by e¹ now and then.
+            rung.log_mass[order] = rung.log_mass[order].max(mass - 1.0);
+        }
+    }
+    Ok(())
 }

@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::walker::{Stage, Walker};
-use crate::samplers::log_add;
 use crate::samplers::proposals::moves::Scales;
 
-/// The share of swaps that neighbouring rungs should refuse.
+/// The share of swaps that neighbouring rungs should refuse. Round trips a move peak near a half.
 const REFUSAL: f64 = 0.4;
+/// Bounds the time of a sweep where no number of rungs would bridge a jump in the likelihood.
 const MOST_RUNGS_A_LEG: usize = 150;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -19,16 +19,6 @@ pub(super) struct Rung {
     pub log_mass: Vec<f64>,
     /// For each N, points that were seen here in an earlier round.
     pub archive: Vec<Vec<f64>>,
-}
-
-/// The share of time that each N should get. Part is spread evenly, so that improbable N are
-/// measured, and the rest leans toward the probable ones.
-pub(super) fn shares(log_evidences: &[f64]) -> Vec<f64> {
-    const EVEN: f64 = 0.35;
-    const LEANING: f64 = 0.3;
-    let total = log_evidences.iter().map(|z| LEANING * z).fold(f64::NEG_INFINITY, log_add);
-    let even = EVEN / log_evidences.len() as f64;
-    log_evidences.iter().map(|z| even + (1.0 - EVEN) * (LEANING * z - total).exp()).collect()
 }
 
 /// A new ladder on which all neighbours refuse swaps equally often, given their swap rates on

@@ -1,151 +1,162 @@
-//! The second part of warm-up: optimisers find the modes of each number of knots.
+//! Optimiser starts, which find the narrow modes that slow cooling walks past.
+//!
+//! Most set out from a known point with a knot more, a knot fewer or a knot moved, so that a find at
+//! one number of knots soon leads to its kin at the others.
 
 use serde::{Deserialize, Serialize};
 
-use super::independence::FixedKnotChain;
 use super::ladder::Rung;
-use super::walker::{Context, Stage, Walker};
+use super::shares::likeliest;
+use super::walker::Context;
 use crate::Result;
 use crate::model::Target;
-use crate::samplers::log_add;
-use crate::samplers::proposals::local_fit::descend;
-use crate::samplers::proposals::mixture::Mixture;
+use crate::samplers::proposals::MOST_DIMENSIONS;
+use crate::samplers::proposals::gaussian::Gaussian;
+use crate::samplers::proposals::local_fit::{Axes, LocalFit};
+use crate::samplers::proposals::optimise::{Mode, optimise};
+use crate::samplers::proposals::refit::follow;
 
-/// An N fits well if its annealed ln Z is this near the best.
-const GOOD_FIT: f64 = 3.0;
-const OPTIMISER_STARTS: usize = 200;
-/// A mixture grows in steps: of some draws from it, the heaviest few get Gaussians too.
-const GROWTH_STEPS: usize = 5;
-const IMPORTANCE_DRAWS: usize = 1000;
-const ADDITIONS: usize = 64;
+/// The modes kept for each number of knots. Draws take over from them as the chains get there.
+const MOST_MODES: usize = 96;
+/// A mode this far below the heaviest in ln mass holds nothing that matters, though the masses are
+/// rough.
+const NEGLIGIBLE: f64 = 10.0;
+/// An optimum within this many squared standard deviations of a heavier one is the same mode.
+const SAME_MODE: f64 = 6.0;
+/// The starts in warm-up for each number of knots, and after it for each sweep. They take about a
+/// tenth of a run, so that a mode which the first ones miss is found before the run ends.
+const FIRST_STARTS: usize = 16;
+const STARTS_A_SWEEP: f64 = 0.06;
+/// Narrow modes matter up to this many knots beyond the likeliest number; then the chains find them.
+const SPARE_KNOTS: usize = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct ModeSearch {
-    pub rungs: Vec<Rung>,
-    pub fixed_chains: Vec<FixedKnotChain>,
-    /// How many numbers of knots are still to be searched; the largest goes first.
-    remaining: usize,
-    /// Where this one's optimisers have ended, with ln(L·w) there.
-    reached: Vec<(f64, Vec<f64>)>,
-}
-
-/// A draw from a mixture, with ln of the prior mass that it stands for.
-struct WeightedDraw(Walker, f64);
-
-impl WeightedDraw {
-    fn log_mass(&self, stage: Stage) -> f64 {
-        self.0.log_density(stage) + self.1
-    }
+    /// From the fewest knots up.
+    pub modes: Vec<Vec<Mode>>,
+    starts: usize,
 }
 
 impl ModeSearch {
-    pub fn new(rungs: Vec<Rung>) -> Self {
-        // The search stops at the first N that fits well. Beyond it spare knots roam so freely that
-        // no mixture covers them, while births and deaths serve.
-        let evidences = &rungs[rungs.len() - 1].log_mass;
-        let best = evidences.iter().copied().fold(f64::MIN, f64::max);
-        let remaining =
-            1 + evidences.iter().position(|&value| value > best - GOOD_FIT).unwrap_or(0);
-        Self { remaining, rungs, fixed_chains: Vec::new(), reached: Vec::new() }
+    /// It covers the numbers of knots that can have a mixture.
+    pub fn new(context: &Context<impl Target>) -> Self {
+        let (fewest, most) = context.knot_range;
+        let possible = |&knots: &usize| {
+            context.target.has_residuals() && 2 * knots + context.space.extras <= MOST_DIMENSIONS
+        };
+        let orders = (fewest..=most).take_while(possible).count();
+        Self { modes: vec![Vec::new(); orders], starts: 0 }
     }
 
-    /// Runs one optimiser start, and returns whether the search is complete.
-    pub fn step(&mut self, context: &mut Context<impl Target>) -> Result<bool> {
-        if !context.target.has_residuals() || self.remaining == 0 {
-            return Ok(true);
-        }
-        let order = self.remaining - 1;
-        let start = self.starting_point(context, context.knot_range.0 + order);
-        self.reached.push(descend(context.target, start)?);
-        if self.reached.len() == OPTIMISER_STARTS {
-            match self.start_chain(context, order)? {
-                Some(chain) => self.fixed_chains.insert(0, chain),
-                // The fixed_chains must run from the fewest knots up without a gap.
-                None => self.fixed_chains.clear(),
-            }
-            self.remaining -= 1;
-        }
-        Ok(false)
+    pub fn is_due(&self, sweeps: u64) -> bool {
+        let due = FIRST_STARTS * self.modes.len() + (STARTS_A_SWEEP * sweeps as f64) as usize;
+        !self.modes.is_empty() && self.starts < due
     }
 
-    /// Every other start is a mode with one more knot, less one of its knots.
-    fn starting_point(&self, context: &mut Context<impl Target>, knots: usize) -> Vec<f64> {
-        let mut point = Vec::new();
-        if let Some(chain) =
-            self.fixed_chains.first().filter(|_| self.reached.len().is_multiple_of(2))
+    /// The chance of a start at each number of knots. One that seems hopeless for having too few
+    /// may only lack its mode, and so is searched as much as any.
+    fn chances(&self, log_evidences: &[f64], shares: &[f64]) -> Vec<f64> {
+        let known = self.modes.iter().zip(log_evidences);
+        let known: Vec<f64> =
+            known.map(|(modes, &z)| modes.first().map_or(z, |mode| mode.log_mass.max(z))).collect();
+        let (last, largest) =
+            (likeliest(&known) + SPARE_KNOTS, shares.iter().copied().fold(0.0, f64::max));
+        let chance = |order: usize| if order <= last { 1.0 } else { shares[order] / largest };
+        (0..known.len()).map(chance).collect()
+    }
+
+    /// Runs one start, given the posterior's rung and each N's share of the time.
+    pub fn step(
+        &mut self,
+        context: &mut Context<impl Target>,
+        rung: &Rung,
+        shares: &[f64],
+    ) -> Result<()> {
+        self.starts += 1;
+        let order = context.random.weighted(&self.chances(&rung.log_mass, shares));
+        let (knots, space) = (context.knot_range.0 + order, context.space);
+        let mut start = self.starting_point(context, &rung.archive, order);
+        // The middle of a standardised coordinate is its mode, unless a prior's bound cuts it off.
+        let mut centred = start.clone();
+        centred[2 * knots..][space.standardised.clone()].fill(0.5);
+        if centred != start && context.target.log_likelihood(&centred)?.is_finite() {
+            start = centred;
+        }
+        let modes = &mut self.modes[order];
+        if space.contains(&start)
+            && let Some(mode) = optimise(context.target, &Axes::new(space, knots), start)?
+            && modes.first().is_none_or(|best| mode.log_mass > best.log_mass - NEGLIGIBLE)
         {
-            chain.mixture.draw(context.random, &mut point);
-            let knot = context.random.index(knots + 1);
-            point.remove(knots + 1 + knot);
-            point.remove(knot);
-            context.space.confine(&mut point);
-            if context.space.contains(&point) {
+            modes.insert(modes.partition_point(|other| other.log_mass > mode.log_mass), mode);
+            if modes.len() >= 3 * MOST_MODES {
+                keep_best(context.target, modes)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn starting_point(
+        &self,
+        context: &mut Context<impl Target>,
+        archive: &[Vec<f64>],
+        order: usize,
+    ) -> Vec<f64> {
+        let Context { space, random, knot_range, .. } = context;
+        let (knots, mut point) = (knot_range.0 + order, Vec::new());
+        space.draw(knots, random, &mut point);
+        let Some(bounds) = space.knots else { return point };
+        let kin = (order + random.index(3)).saturating_sub(1).min(self.modes.len() - 1);
+        let (kin_knots, modes) = (knot_range.0 + kin, &self.modes[kin]);
+        let length = 2 * kin_knots + space.extras;
+        let source = match random.index(5) {
+            // Wild extrapolation would hold the optimiser, so it starts from a gentle curve.
+            0 => {
+                let middle = 0.5 * (bounds.temperature.0 + bounds.temperature.1);
+                point[knots..2 * knots].iter_mut().for_each(|y| *y = middle + 0.3 * (*y - middle));
                 return point;
             }
+            1 | 2 if !modes.is_empty() => {
+                &modes[random.index(modes.len()).min(random.index(modes.len()))].point
+            }
+            _ => &archive[kin][random.index(archive[kin].len() / length) * length..][..length],
+        };
+        let (source, extras) = source.split_at(2 * kin_knots);
+        let mut kept = source[..kin_knots].to_vec();
+        // One knot more is moved as often as not, and at the same number at least one must be.
+        let moved = usize::from(kin == order) + random.index(2);
+        while kept.len() > knots.min(kin_knots).saturating_sub(moved) {
+            kept.remove(random.index(kept.len()));
         }
-        context.space.draw(knots, context.random, &mut point);
-        // Wild extrapolation would hold the optimiser, so it starts from a gentle curve.
-        if let Some(bounds) = context.space.knots {
-            let middle = 0.5 * (bounds.temperature.0 + bounds.temperature.1);
-            point[knots..2 * knots].iter_mut().for_each(|y| *y = middle + 0.3 * (*y - middle));
+        let (low, high) = bounds.frequency;
+        kept.resize_with(knots, || low + (high - low) * random.uniform());
+        kept.sort_unstable_by(f64::total_cmp);
+        point[..knots].copy_from_slice(&kept);
+        follow(source, &mut point[..2 * knots], bounds);
+        // A shape such as a sinusoid has modes of its own, which only a fresh draw finds.
+        if random.index(3) > 0 {
+            point[2 * knots..].copy_from_slice(extras);
         }
         point
     }
-
-    fn start_chain(
-        &mut self,
-        context: &mut Context<impl Target>,
-        order: usize,
-    ) -> Result<Option<FixedKnotChain>> {
-        let length = self.reached[0].1.len();
-        let mut mixture = Mixture::of_modes(context.target, std::mem::take(&mut self.reached))?;
-        let annealed = &self.rungs[self.rungs.len() - 1].archive[order];
-        mixture.extend(context.target, annealed.chunks_exact(length).step_by(4))?;
-        let mut ranked = Vec::new();
-        for _ in 0..GROWTH_STEPS {
-            // Ranking by weight times Gumbel noise samples by weight, without replacement.
-            ranked = importance_sample(context, &mixture)?
-                .into_iter()
-                .map(|draw| {
-                    (draw.log_mass(Stage::POSTERIOR) - (-context.random.log_uniform()).ln(), draw)
-                })
-                .collect();
-            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            mixture.extend(
-                context.target,
-                ranked.iter().take(ADDITIONS).map(|(_, s)| &s.0.point[..]),
-            )?;
-        }
-        // The masses are at least what the mixture holds. Too low a guess would give this number of
-        // knots so high a bias weight that it crowded out the others.
-        for rung in self.rungs.iter_mut().filter(|rung| rung.stage.likelihood_power() > 0.0) {
-            let terms = ranked.iter().map(|(_, draw)| draw.log_mass(rung.stage));
-            rung.log_mass[order] = rung.log_mass[order].max(terms.fold(f64::NEG_INFINITY, log_add));
-        }
-        Ok(ranked
-            .into_iter()
-            .next()
-            .map(|(_, WeightedDraw(state, _))| FixedKnotChain { mixture, state }))
-    }
 }
 
-/// The possible ones among some draws from `mixture`.
-fn importance_sample(
-    context: &mut Context<impl Target>,
-    mixture: &Mixture,
-) -> Result<Vec<WeightedDraw>> {
-    let mut draws = Vec::new();
-    for _ in 0..if mixture.is_empty() { 0 } else { IMPORTANCE_DRAWS } {
-        let bound = mixture.draw(context.random, &mut context.trial);
-        if context.space.contains(&context.trial) {
-            let log_volume = context.space.log_prior(&context.trial)
-                - mixture.log_density(&context.trial).max(bound);
-            let mut walker = Walker::default();
-            walker.place(context)?;
-            if walker.log_density(Stage::POSTERIOR).is_finite() {
-                draws.push(WeightedDraw(walker, log_volume - (IMPORTANCE_DRAWS as f64).ln()));
-            }
+/// Keeps the heaviest distinct modes, in order.
+pub(super) fn keep_best(target: &mut impl Target, modes: &mut Vec<Mode>) -> Result<()> {
+    modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+    let Some(heaviest) = modes.first() else { return Ok(()) };
+    let axes = Axes::new(target.space(), target.space().knot_count(&heaviest.point));
+    let (lightest, mut gaussians) = (heaviest.log_mass - NEGLIGIBLE, Vec::new());
+    for mode in std::mem::take(modes).into_iter().take_while(|mode| mode.log_mass > lightest) {
+        let place: Vec<f64> = axes.gather(&mode.point).collect();
+        if modes.len() == MOST_MODES {
+            break;
+        }
+        if gaussians.iter().all(|known: &Gaussian| !known.holds(&place, SAME_MODE)) {
+            target.log_likelihood(&mode.point)?;
+            let fit = LocalFit::at(target, &axes, &mode.point, target.precision())?;
+            gaussians.extend(fit.and_then(|fit| fit.gaussian(target.space(), 1.0, 0.0)));
+            modes.push(mode);
         }
     }
-    Ok(draws)
+    Ok(())
 }

@@ -1,10 +1,13 @@
 //! One state of a tempered chain, and its Metropolis–Hastings step.
 
+use std::cmp::Ordering;
+
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::model::{Space, Target};
 use crate::numeric::random::Random;
+use crate::samplers::proposals::mixture::Auxiliary;
 use crate::samplers::proposals::moves::{Move, Proposer};
 use crate::samplers::proposals::refit::{Refit, Tempered};
 
@@ -43,17 +46,36 @@ impl Stage {
 pub(super) struct Context<'a, T> {
     pub target: &'a mut T,
     pub space: &'a Space,
-    pub moves: &'a [Move],
+    /// The moves where the likelihood does not count, and those where it does.
+    pub moves: [&'a [Move]; 2],
     pub knot_range: (usize, usize),
     pub random: &'a mut Random,
     pub trial: Vec<f64>,
     pub refit: Refit,
+    pub auxiliary: Auxiliary,
 }
 
-impl<T> Context<'_, T> {
+impl<'a, T> Context<'a, T> {
+    pub fn new(
+        target: &'a mut T,
+        space: &'a Space,
+        moves: [&'a [Move]; 2],
+        knot_range: (usize, usize),
+        random: &'a mut Random,
+    ) -> Self {
+        let (trial, refit, auxiliary) = Default::default();
+        Self { target, space, moves, knot_range, random, trial, refit, auxiliary }
+    }
+
     #[inline(always)]
-    pub fn choose_move(&mut self) -> Move {
-        self.moves[self.random.index(self.moves.len())]
+    pub fn menu(&self, stage: Stage) -> &'a [Move] {
+        self.moves[usize::from(stage.likelihood_power() > 0.0)]
+    }
+
+    #[inline(always)]
+    pub fn choose_move(&mut self, stage: Stage) -> Move {
+        let moves = self.menu(stage);
+        moves[self.random.index(moves.len())]
     }
 
     /// A walker's number of knots, counted from the fewest.
@@ -77,13 +99,35 @@ pub(super) struct Step<'a> {
     pub proposer: Proposer<'a>,
     /// ln of the bias weight on each number of knots, from the fewest up.
     pub bias: &'a [f64],
+    /// What is added to that for now, if anything.
+    pub correction: &'a [f64],
+}
+
+impl<'a> Step<'a> {
+    /// For a `proposer` that keeps the number of knots.
+    pub fn unbiased(stage: Stage, proposer: Proposer<'a>) -> Self {
+        Self { stage, proposer, bias: &[], correction: &[] }
+    }
+}
+
+pub(super) struct Outcome {
+    pub accepted: bool,
+    /// How N would have changed without the correction, which keeps a round's tallies comparable.
+    pub tallied_jump: Ordering,
+}
+
+impl Default for Outcome {
+    fn default() -> Self {
+        Self { accepted: false, tallied_jump: Ordering::Equal }
+    }
 }
 
 impl Walker {
     /// Moves to the context's trial point.
     pub fn place(&mut self, context: &mut Context<impl Target>) -> Result<()> {
-        let scores = (context.target.log_likelihood(&context.trial)?, context.target.log_weight());
-        self.adopt(&mut context.trial, scores, context.target.precision());
+        let Context { target, trial, .. } = context;
+        let log_likelihood = target.log_likelihood(trial)?;
+        self.adopt(trial, log_likelihood, target.log_weight(), target.precision());
         Ok(())
     }
 
@@ -94,9 +138,16 @@ impl Walker {
     }
 
     #[inline(always)]
-    pub fn adopt(&mut self, point: &mut Vec<f64>, scores: (f64, f64), precision: f64) {
+    pub fn adopt(
+        &mut self,
+        point: &mut Vec<f64>,
+        log_likelihood: f64,
+        log_weight: f64,
+        precision: f64,
+    ) {
         std::mem::swap(&mut self.point, point);
-        ((self.log_likelihood, self.log_weight), self.precision) = (scores, precision);
+        (self.log_likelihood, self.log_weight, self.precision) =
+            (log_likelihood, log_weight, precision);
     }
 
     #[inline(always)]
@@ -104,58 +155,65 @@ impl Walker {
         stage.likelihood_term(self.log_likelihood) + stage.weight_term(self.log_weight)
     }
 
-    /// Tries one move, and returns whether it was accepted.
+    /// Tries one move.
     pub fn step(
         &mut self,
         context: &mut Context<impl Target>,
         step: &Step,
         kind: Move,
-    ) -> Result<bool> {
-        let (Step { stage, proposer, bias }, Context { target, random, trial, refit, .. }) =
-            (step, context);
+    ) -> Result<Outcome> {
+        let (
+            Step { stage, proposer, bias, correction },
+            Context { target, random, trial, refit, .. },
+        ) = (step, context);
         let power = stage.likelihood_power();
         let log_ratio = if kind.refits() {
-            refit.forward(
-                *target,
-                proposer,
-                kind,
-                Tempered { point: &self.point, precision: power * self.precision },
-                random,
-                trial,
-            )
+            let current = Tempered { point: &self.point, precision: power * self.precision };
+            refit.forward(*target, proposer, kind, current, random, trial)?
         } else {
             proposer.propose(kind, &self.point, random, trial)
         };
         let Some(mut log_ratio) = log_ratio else {
-            return Ok(false);
+            return Ok(Outcome::default());
         };
         log_ratio -= stage.weight_term(self.log_weight);
         let log_likelihood = target.log_likelihood(trial)?;
         let mut gain =
             stage.likelihood_term(log_likelihood) - stage.likelihood_term(self.log_likelihood);
-        if trial.len() != self.point.len() {
-            let bias_of =
-                |point: &[f64]| bias[proposer.space.knot_count(point) - proposer.knot_range.0];
-            gain += bias_of(trial) - bias_of(&self.point);
+        let [from, to] = [&self.point, &*trial]
+            .map(|point| proposer.space.knot_count(point) - proposer.knot_range.0);
+        let mut lenience = 0.0;
+        if from != to {
+            gain += bias[to] - bias[from];
+            lenience = correction.get(to).map_or(0.0, |value| value - correction[from]);
         }
         // Most proposals fail here, before w, which is at most 1, or the way back is computed.
         let needed = random.log_uniform();
-        if gain + if kind.refits() { HOPELESS } else { log_ratio } < needed {
-            return Ok(false);
+        let bound = gain + if kind.refits() { HOPELESS } else { log_ratio };
+        if bound + lenience.max(0.0) < needed {
+            return Ok(Outcome::default());
         }
         let (log_weight, precision) = (target.log_weight(), target.precision());
         if kind.refits() {
-            let back = refit.reverse(
-                *target,
-                Tempered { point: trial, precision: power * precision },
-                &self.point,
-            );
-            log_ratio += back.unwrap_or(f64::NEG_INFINITY) + (HOPELESS - gain).min(0.0);
+            let proposal = Tempered { point: trial, precision: power * precision };
+            log_ratio += refit.reverse(*target, proposal, &self.point)?;
         }
-        let accepted = gain + stage.weight_term(log_weight) + log_ratio >= needed;
-        if accepted {
-            self.adopt(trial, (log_likelihood, log_weight), precision);
+        let passes = |gain: f64| {
+            let ratio = gain + stage.weight_term(log_weight) + log_ratio;
+            needed
+                <= if kind.refits() {
+                    (ratio + (HOPELESS - gain).min(0.0)).min(gain + HOPELESS)
+                } else {
+                    ratio
+                }
+        };
+        let outcome = Outcome {
+            accepted: passes(gain + lenience),
+            tallied_jump: if passes(gain) { to.cmp(&from) } else { Ordering::Equal },
+        };
+        if outcome.accepted {
+            self.adopt(trial, log_likelihood, log_weight, precision);
         }
-        Ok(accepted)
+        Ok(outcome)
     }
 }

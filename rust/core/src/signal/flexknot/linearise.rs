@@ -3,13 +3,18 @@
 //! The curve scales with the temperatures, so it is exactly J·T for its own Jacobian J. Holding J
 //! fixed makes the fit linear. Only proposals use this, so it need not be exact.
 
+use std::ops::Range;
+
 use pulp::Simd;
 
-use super::spline::{Chord, Interpolation, Spline};
+use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
+
+use super::spline::{Chord, Spline, fill};
 use crate::likelihood::channels::Channels;
 use crate::likelihood::moments::{Moments, Table};
+use crate::numeric::cubic::Piece;
 use crate::numeric::quadratic::Quadratic;
-use crate::numeric::simd::{Four, combine};
+use crate::numeric::simd::{Four, combine, dot};
 
 /// Derivatives in the four temperatures that a piece depends on: its own two and their neighbours.
 type Window = Four;
@@ -30,6 +35,9 @@ pub(crate) struct Workspace {
     band: Vec<Window>,
     /// −2·dᵀJ, and then each row of QJ.
     rows: Vec<f64>,
+    /// Without a table: each whitened column of J, and the channels where it is not zero.
+    columns: Vec<f64>,
+    spans: Vec<Range<usize>>,
 }
 
 #[inline(always)]
@@ -82,6 +90,7 @@ fn from_table<S: Simd, const ROWS: usize>(
     simd: S,
     table: &Table<ROWS>,
     channels: &Channels,
+    remainder: Option<&Remainder>,
     Spline { x, y, interpolation }: Spline,
     work: &mut Workspace,
     out: &mut Quadratic,
@@ -102,8 +111,7 @@ fn from_table<S: Simd, const ROWS: usize>(
             (None, channels.count())
         };
         if let Some((left, right)) = table.nearest_halves(start, end) {
-            let smooth = interpolation == Interpolation::Pchip;
-            let [earlier, later] = if smooth { [before, after] } else { [None; 2] };
+            let [earlier, later] = interpolation.neighbours([before, after]);
             let cubic = cubic_jacobian(simd, earlier, chord, later, left.centre - x[gap]);
             let (mut powers, mut spread) = (left.powers, [[0.0; 4]; 4]);
             crate::numeric::simd::add_scaled(&mut powers, 1.0, &right.powers);
@@ -117,6 +125,10 @@ fn from_table<S: Simd, const ROWS: usize>(
             for (r, window) in windows.iter_mut().enumerate() {
                 *window =
                     weigh(simd, &combine(simd, 1.0, left.rows[r], right.rows[r]), &cubic, *window);
+            }
+            if let Some(remainder) = remainder {
+                let sums = remainder.moments(start, end, left.centre).map(|sum| -2.0 * sum);
+                windows[0] = weigh(simd, &sums, &cubic, windows[0]);
             }
         }
         work.band[gap] = products[0];
@@ -148,18 +160,84 @@ fn from_table<S: Simd, const ROWS: usize>(
     }
 }
 
+/// The same for a form of any structure, at a cost that grows with the channels.
+#[inline(always)]
+fn from_channels<S: Simd>(
+    simd: S,
+    QuadraticForm { channels, projection, .. }: &QuadraticForm,
+    remainder: &Remainder,
+    Spline { x, y, interpolation }: Spline,
+    Workspace { rows, columns, spans, .. }: &mut Workspace,
+    out: &mut Quadratic,
+) {
+    let (count, frequency, n) = (x.len(), channels.frequency(), channels.count());
+    columns.clear();
+    columns.resize((count + 2) * n, 0.0);
+    spans.clear();
+    spans.resize(count + 2, n..n);
+    let (mut start, mut before, mut chord) = (0, None, Chord::after(x, y, 0));
+    for gap in 0..count - 1 {
+        let after = (gap + 2 < count).then(|| Chord::after(x, y, gap + 1));
+        let end = if after.is_some() { channels.count_below(x[gap + 1]) } else { n };
+        let [earlier, later] = interpolation.neighbours([before, after]);
+        let [c0, c1, c2, c3] = cubic_jacobian(simd, earlier, chord, later, 0.0);
+        for j in 0..4 {
+            let piece =
+                Piece { coefficients: [c0[j], c1[j], c2[j], c3[j]], origin: x[gap], start, end };
+            fill::<S>(&[piece], frequency, &mut columns[(gap + j) * n..]);
+            let reached = n.min(end + projection.whitener.reach());
+            spans[gap + j] = spans[gap + j].start.min(start)..reached;
+        }
+        (start, before, chord) = (end, Some(chord), after.unwrap_or(chord));
+    }
+
+    let (terms, columns, spans) = (projection.terms(), &mut columns[n..], &spans[1..]);
+    out.resize(count);
+    out.blocks.fill([0.0; 4]);
+    rows.clear();
+    for (j, span) in spans[..count].iter().enumerate() {
+        projection.whitener.apply_within(simd, &mut columns[j * n..], span.clone());
+        let column = &columns[j * n..][span.clone()];
+        for row in projection.rows() {
+            rows.push(dot(simd, column, &row[span.start..]));
+        }
+        out.row_mut(j)[count] = dot(simd, column, &remainder.values[span.start..]);
+        for i in 0..=j {
+            let shared = &columns[i * n..][span.start..spans[i].end.max(span.start)];
+            let along_basis: f64 =
+                rows[i * terms..].iter().zip(&rows[j * terms..]).map(|(a, b)| a * b).sum();
+            let product = if shared.is_empty() { 0.0 } else { dot(simd, shared, column) };
+            out.row_mut(i)[j] = product - along_basis;
+        }
+    }
+}
+
+/// What χ² is made of.
+#[derive(Clone, Copy)]
+pub(crate) enum Misfit<'a> {
+    /// Knots alone, whose table holds the data.
+    Tabulated(&'a Moments, &'a Channels),
+    General(&'a QuadraticForm, &'a Remainder),
+}
+
 /// `simd` must have at most four lanes.
 #[inline(always)]
 pub(crate) fn quadratic<S: Simd>(
     simd: S,
-    moments: &Moments,
-    channels: &Channels,
+    misfit: Misfit,
     curve: Spline,
     work: &mut Workspace,
     out: &mut Quadratic,
 ) {
+    let (moments, channels, remainder) = match misfit {
+        Misfit::Tabulated(moments, channels) => (moments, channels, None),
+        Misfit::General(form, remainder) => match &form.moments {
+            Some(moments) => (moments, &form.channels, Some(remainder)),
+            None => return from_channels(simd, form, remainder, curve, work, out),
+        },
+    };
     match moments {
-        Moments::Narrow(table) => from_table(simd, table, channels, curve, work, out),
-        Moments::Wide(table) => from_table(simd, table, channels, curve, work, out),
+        Moments::Narrow(table) => from_table(simd, table, channels, remainder, curve, work, out),
+        Moments::Wide(table) => from_table(simd, table, channels, remainder, curve, work, out),
     }
 }

@@ -6,6 +6,7 @@ pub mod spline;
 use pulp::Simd;
 use statrs::function::factorial::ln_factorial;
 
+pub(crate) use self::linearise::Misfit;
 use self::spline::{Interpolation, Spline};
 use crate::likelihood::channels::Channels;
 use crate::likelihood::moments::Moments;
@@ -34,10 +35,15 @@ impl KnotBounds {
     pub fn contain(&self, knots: &[f64]) -> bool {
         let (x, y) = knots.split_at(knots.len() / 2);
         let (low, high) = self.temperature;
-        let ascending = x.windows(2).fold(true, |so_far, pair| so_far & (pair[0] < pair[1]));
         let inside =
             y.iter().fold(true, |so_far, &value| so_far & (value >= low) & (value <= high));
-        ascending & inside & (x[0] >= self.frequency.0) & (x[x.len() - 1] <= self.frequency.1)
+        inside & self.contain_frequencies(x)
+    }
+
+    #[inline(always)]
+    pub fn contain_frequencies(&self, x: &[f64]) -> bool {
+        let ascending = x.windows(2).fold(true, |so_far, pair| so_far & (pair[0] < pair[1]));
+        ascending & (x[0] >= self.frequency.0) & (x[x.len() - 1] <= self.frequency.1)
     }
 
     /// Maps the unit cube one-to-one onto sorted knots, in place.
@@ -128,15 +134,31 @@ impl FlexKnot {
         &self,
         simd: S,
         knots: &[f64],
-        moments: &Moments,
-        channels: &Channels,
+        misfit: Misfit,
         curve: &mut Curve,
         out: &mut Quadratic,
     ) {
         let (points, pinned) = self.with_pin(knots, &mut curve.merged);
-        linearise::quadratic(simd, moments, channels, points, &mut curve.sums, out);
+        linearise::quadratic(simd, misfit, points, &mut curve.sums, out);
         if let Some(place) = pinned {
             out.fix(place, points.y[place]);
+        }
+    }
+
+    /// Appends numbers whose squares sum to about −2 ln w. `curve` holds the spline in bins
+    /// of `binning` channels.
+    #[inline(always)]
+    pub(crate) fn append_prior_residuals(&self, curve: &[f64], binning: f64, out: &mut Vec<f64>) {
+        match self.prior {
+            SignalPrior::Contrast { scale } => {
+                let (lowest, highest) = spline::range_of(curve);
+                out.push((highest - lowest) / scale);
+            }
+            SignalPrior::Pointwise { scale } => {
+                let factor = binning.sqrt() / scale;
+                out.extend(curve.iter().map(|value| factor * value));
+            }
+            SignalPrior::None | SignalPrior::Bounded { .. } => {}
         }
     }
 

@@ -12,6 +12,14 @@ pub enum Interpolation {
     Linear,
 }
 
+impl Interpolation {
+    /// Those of the chords beside a gap that shape the curve in it.
+    #[inline(always)]
+    pub(crate) fn neighbours(self, chords: [Option<Chord>; 2]) -> [Option<Chord>; 2] {
+        if self == Self::Pchip { chords } else { [None; 2] }
+    }
+}
+
 #[inline(always)]
 fn smaller(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
@@ -150,6 +158,13 @@ pub(crate) fn fill<S: Simd>(pieces: &[Piece], frequency: &[f64], curve: &mut [f6
             *value = piece.at::<S>(x);
         }
     }
+}
+
+/// The lowest and highest of `values`.
+#[inline(always)]
+pub(crate) fn range_of(values: &[f64]) -> (f64, f64) {
+    let widest = (f64::INFINITY, f64::NEG_INFINITY);
+    values.iter().fold(widest, |(low, high), &value| (smaller(low, value), larger(high, value)))
 }
 
 /// The lowest and highest value at the channels, without visiting them all.

@@ -1,7 +1,7 @@
 """Where a non-linear foreground fits the data, and how that place moves with the signal.
 
-Samplers work on the offset from this estimate; see the core's likelihood/foreground.rs. A poor estimate
-slows them down, but does not change the answer.
+Samplers work on the offset from this estimate; see the core's likelihood/foreground.rs. A poor
+estimate slows them down, but does not change the answer.
 """
 
 from dataclasses import dataclass, replace

@@ -43,6 +43,23 @@ pub struct Foreground {
 }
 
 impl Foreground {
+    /// The derivatives in the anchored parameters, row after row, where each of the others is at
+    /// this `fraction` of its prior. The exponential has what the additions leave of the sky.
+    pub(crate) fn tangent(&self, fraction: f64) -> Vec<f64> {
+        let mut left = self.data.clone();
+        if let Form::LogLinear { additions, .. } = &self.form {
+            let priors = &self.priors[self.anchor.base.len()..];
+            for (row, prior) in additions.chunks_exact(left.len()).zip(priors) {
+                add_scaled(&mut left, -prior.quantile(fraction), row);
+            }
+        }
+        let shares = left
+            .iter()
+            .zip(&self.data)
+            .map(|(left, all)| if left == all { 1.0 } else { left / all });
+        self.anchor.tangent.iter().zip(shares.cycle()).map(|(slope, share)| slope * share).collect()
+    }
+
     /// Adds the foreground to `curve`; `spare` is working room of the same length.
     #[inline(always)]
     pub(crate) fn add_to<S: Simd>(

@@ -43,17 +43,11 @@ impl Model {
     }
 
     vectorised! {
-        /// χ² as a quadratic in the temperatures of `knots`. Only knots alone that use moments
-        /// need no `remainder`.
+        /// χ² as a quadratic in the temperatures of `knots`.
         pub(super) fn linearise via run_narrow(
-            &model, simd, knots: &'a [f64], remainder: Option<&'a Remainder>,
-            scratch: &'a mut Scratch, out: &'a mut Quadratic
+            &model, simd, knots: &'a [f64], misfit: Misfit<'a>, scratch: &'a mut Scratch,
+            out: &'a mut Quadratic
         ) -> () {
-            let misfit = match (remainder, &model.moments) {
-                (Some(remainder), _) => Misfit::General(model.quadratic_form(), remainder),
-                (None, Some(moments)) => Misfit::Tabulated(moments, &model.channels),
-                (None, None) => return,
-            };
             if let Some(flexknot) = &model.flexknot {
                 flexknot.linearise(simd, knots, misfit, &mut scratch.knots, out);
             }
@@ -72,10 +66,10 @@ impl Model {
         /// Appends the quadratic form's residuals in units of the noise, and then those of w.
         /// Returns whether `knots` describe a curve.
         pub(super) fn append_residuals via run_narrow(
-            &model, simd, knots: &'a [f64], remainder: &'a Remainder, precision: f64,
-            scratch: &'a mut Scratch, out: &'a mut Vec<f64>
+            &model, simd, knots: &'a [f64], form: &'a QuadraticForm, remainder: &'a Remainder,
+            precision: f64, scratch: &'a mut Scratch, out: &'a mut Vec<f64>
         ) -> bool {
-            let QuadraticForm { channels, projection, .. } = model.quadratic_form();
+            let QuadraticForm { channels, projection, .. } = form;
             let (first, count, curve) = (out.len(), channels.count(), &mut scratch.curve);
             curve.clear();
             curve.resize(count, 0.0);

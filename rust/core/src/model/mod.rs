@@ -31,6 +31,10 @@ use crate::{Error, Result};
 /// The rows of a batch that are evaluated together.
 const GROUP: usize = 8;
 
+/// A foreground's tangent turns as its additions take more of the sky. With this many over their
+/// prior, what is left of the turn is lost in the noise.
+const TANGENTS: usize = 32;
+
 /// Working room that is reused between calls, so that none allocates.
 #[derive(Default)]
 pub struct Scratch {
@@ -69,7 +73,8 @@ pub struct Model {
     instructions: InstructionSet,
     /// The samplers' views of the priors and of χ², made when the first one asks.
     space: OnceLock<Space>,
-    quadratic_form: OnceLock<QuadraticForm>,
+    /// One, or one for each stretch of a foreground's last parameter if that is not anchored.
+    quadratic_forms: Vec<OnceLock<QuadraticForm>>,
 }
 
 impl Model {
@@ -88,6 +93,8 @@ impl Model {
         let moments = knots_alone
             .then(|| Moments::new(channels.frequency(), &projection, &projection.data))
             .flatten();
+        let turns = foreground.as_ref().is_some_and(|f| f.priors.len() > f.anchor.base.len());
+        let forms = if turns { TANGENTS } else { 1 };
         Self {
             channels,
             projection,
@@ -99,7 +106,7 @@ impl Model {
             moments,
             instructions,
             space: OnceLock::new(),
-            quadratic_form: OnceLock::new(),
+            quadratic_forms: (0..forms).map(|_| OnceLock::new()).collect(),
         }
     }
 
@@ -230,11 +237,16 @@ impl Model {
         })
     }
 
+    /// The form that is closest to χ² at a sampler's point.
     #[inline(always)]
-    fn quadratic_form(&self) -> &QuadraticForm {
-        self.quadratic_form.get_or_init(|| {
-            let tangent = self.foreground.as_ref().map_or(&[][..], |f| &f.anchor.tangent);
-            QuadraticForm::new(&self.channels, &self.projection, tangent)
+    fn quadratic_form(&self, point: &[f64]) -> &QuadraticForm {
+        let count = self.quadratic_forms.len();
+        let last = point.last().map_or(0.5, |&value| value);
+        let index = ((last * count as f64) as usize).min(count - 1);
+        self.quadratic_forms[index].get_or_init(|| {
+            let middle = (index as f64 + 0.5) / count as f64;
+            let tangent = self.foreground.as_ref().map_or(Vec::new(), |f| f.tangent(middle));
+            QuadraticForm::new(&self.channels, &self.projection, &tangent)
         })
     }
 

@@ -5,6 +5,7 @@ use crate::Result;
 use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
 use crate::numeric::random::Random;
+use crate::signal::flexknot::Misfit;
 
 /// How many points of each foreground-like curve the knot moves are given.
 const CURVE_POINTS: usize = 256;
@@ -177,23 +178,32 @@ impl Target for ModelTarget<'_> {
         precision: f64,
         out: &mut Vec<f64>,
     ) -> Result<bool> {
-        let (model, form) = (self.model, self.model.quadratic_form());
+        let (model, form) = (self.model, self.model.quadratic_form(point));
         Ok(self.find_remainder(point, form)? && {
             let (knots, remainder) = (model.split(point).0, &self.shapes[0].remainder);
-            model.append_residuals(knots, remainder, precision, &mut self.proposal_scratch, out)
+            model.append_residuals(
+                knots,
+                form,
+                remainder,
+                precision,
+                &mut self.proposal_scratch,
+                out,
+            )
         })
     }
 
     fn linearise(&mut self, point: &[f64], out: &mut Quadratic) -> Result<bool> {
         let model = self.model;
-        let remainder = match model.moments {
-            Some(_) => None,
-            None if self.find_remainder(point, model.quadratic_form())? => {
-                Some(&self.shapes[0].remainder)
+        let misfit = if let Some(moments) = &model.moments {
+            Misfit::Tabulated(moments, &model.channels)
+        } else {
+            let form = model.quadratic_form(point);
+            if !self.find_remainder(point, form)? {
+                return Ok(false);
             }
-            None => return Ok(false),
+            Misfit::General(form, &self.shapes[0].remainder)
         };
-        model.linearise(model.split(point).0, remainder, &mut self.proposal_scratch, out);
+        model.linearise(model.split(point).0, misfit, &mut self.proposal_scratch, out);
         Ok(true)
     }
 }
@@ -204,7 +214,7 @@ fn smooth_curves(model: &Model) -> Vec<Vec<f64>> {
         return Vec::new();
     };
     let (low, high) = flexknot.bounds.frequency;
-    let QuadraticForm { channels, projection, .. } = model.quadratic_form();
+    let QuadraticForm { channels, projection, .. } = model.quadratic_form(&[]);
     let resample = |row: &[f64]| {
         let mut curve = row.to_vec();
         projection.whitener.restore(&mut curve);

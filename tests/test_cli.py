@@ -15,6 +15,7 @@ import dawnfit as df
 from dawnfit._cli.app import command
 from dawnfit._cli.arguments import collect
 from dawnfit._cli.choices import plan_of
+from dawnfit._cli.display import Terminal
 from dawnfit._cli.fit_arguments import FitArguments
 from dawnfit._workflow.analysis import Analysis
 
@@ -35,6 +36,17 @@ def test_fit_prints_evidences(dawnfit, tmp_path):
         f"{entry.logZ:.2f}" in done.stdout for entry in results["flexknot"].by_knots.values()
     )
     assert "flexknot: " in done.stderr
+
+
+def test_progress_is_whole_on_a_narrow_terminal(monkeypatch, capsys):
+    for name, value in {"FORCE_COLOR": "1", "COLUMNS": "80", "TERM": "xterm"}.items():
+        monkeypatch.setenv(name, value)
+    label = "ln Z ≈ -12345.6, about 120 min left"
+    with Terminal() as terminal:
+        terminal.progress("flexknot+damped-sinusoid+flattened-gaussian", label, 3, 8)
+    shown = re.sub(r"\x1b\[[?\d;]*\w", "", capsys.readouterr().err)
+    assert label in " ".join(shown.split())
+    assert "0:00:0" in shown
 
 
 def test_fit_writes_a_report(dawnfit, tmp_path):

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from typing import Self
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column
 
 from .._report.findings import evidence_text, parameter_text, sampling_text
 from .._results.labels import is_linear_coefficient
 from .._results.result import Result
 
-#: Seconds between lines of progress in a log: a dozen lines for a default fit.
+#: Seconds between lines of progress in a log.
 _LOG_INTERVAL = 5.0
 
 
@@ -32,19 +33,21 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], indent: str = ""
 
 
 class Terminal:
-    """A live bar on a terminal, and a line now and then in a log."""
+    """A live line on a terminal, and a line now and then in a log."""
 
     def __init__(self, *, brief: bool = False) -> None:
         self._brief = brief
         self._console = Console(stderr=True)
         columns = (
             SpinnerColumn(),
-            TextColumn("{task.description}", markup=False),
-            BarColumn(20),
-            TimeElapsedColumn(),
+            TimeElapsedColumn(table_column=Column(no_wrap=True)),
+            # It wraps, since its end says how much time is left.
+            TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
         )
-        self._bar = Progress(*columns, console=self._console, transient=True, redirect_stdout=False)
-        self._task = self._bar.add_task("")
+        self._line = Progress(
+            *columns, console=self._console, transient=True, redirect_stdout=False
+        )
+        self._task = self._line.add_task("", total=None)
         self._logged = -_LOG_INTERVAL
 
     def __enter__(self) -> Self:
@@ -56,8 +59,8 @@ class Terminal:
     def progress(self, fit: str, label: str, done: int, total: int) -> None:
         text = f"{fit}: {label}" + (f" ({done}/{total} tasks)" if total > 1 else "")
         if self._console.is_terminal:
-            self._bar.update(self._task, description=text, completed=done % total, total=total)
-            self._bar.start()
+            self._line.update(self._task, description=text)
+            self._line.start()
         elif time.monotonic() > self._logged + _LOG_INTERVAL:
             self._logged = time.monotonic()
             print(text, file=sys.stderr, flush=True)
@@ -73,8 +76,8 @@ class Terminal:
             say(f"  Warning: {warning}")
 
     def _stop(self) -> None:
-        if self._bar.live.is_started:
-            self._bar.stop()
+        if self._line.live.is_started:
+            self._line.stop()
 
 
 def _print_details(result: Result) -> None:

@@ -13,6 +13,7 @@ from .._models.foreground import PARAMETER_PREFIX, Foreground
 from .._models.noise import Noise
 from .._models.problem import SIGMA, problem_type
 from .._models.signals import PARAMETERS, SIGNALS, Signal
+from .._workflow import first_release
 from .._workflow.analysis import Plan, Request
 from ..foregrounds import _FOREGROUNDS
 from ..noise import _NOISES
@@ -58,7 +59,10 @@ def plan_of(arguments: FitArguments) -> Plan:
     names = arguments.signal or DEFAULT_SIGNALS
     signals = _signals_of(arguments, list(dict.fromkeys(name.lower() for name in names)), priors)
     fits = list(map(Request, signals, _samplers(arguments, signals)))
-    return Plan(fits, foreground, noise_model, arguments.convention.lower(), arguments.seed)
+    formerly = first_release.Call(shared_precision=True, default_signals=not arguments.signal)
+    formerly = formerly.given(arguments.sampler_options.values())
+    convention = arguments.convention.lower()
+    return Plan(fits, foreground, noise_model, convention, arguments.seed, formerly)
 
 
 def _signals_of(

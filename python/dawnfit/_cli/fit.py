@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from .. import datasets
 from .._base.core_count import allowed_cores
 from .._base.errors import InputError
 from .._data.spectrum import Spectrum
+from .._inference.samplers.base import SAMPLERS
 from .._report.findings import evidence_text
 from .._report.page import render
 from .._workflow.analysis import Analysis, Plan, Workers, workers
@@ -22,6 +23,7 @@ from .arguments import as_typed
 from .choices import plan_of
 from .display import Terminal, say
 from .fit_arguments import FitArguments
+from .flags import flag_name
 
 #: Options that do not change the results.
 _INCIDENTAL = ("spectra", "out", "overwrite", "report", "mpi")
@@ -73,7 +75,7 @@ def _fit_one(arguments: FitArguments, plan: Plan, spectrum: Spectrum, pool: Work
         datasets.mock_signal(spectrum.frequency) if arguments.spectra == [sources.MOCK] else None
     )
     analysis = Analysis(spectrum, plan, truth)
-    out = arguments.out or _default_folder(spectrum.name, analysis.purpose)
+    out = arguments.out or _default_folder(spectrum.name, analysis.purpose_in)
     with analysis.folder(out, overwrite=arguments.overwrite) as folder, Terminal() as terminal:
         dropped = "".join(
             f"; {count} dropped ({reason})" for reason, count in spectrum.dropped.items()
@@ -97,11 +99,12 @@ def _fit_batch(
     pool: Workers,
     size: int,
 ) -> None:
-    settings = as_typed(arguments, leave_out=_INCIDENTAL)
-    batch = Batch(
-        spectra, plan, settings, arguments.overwrite, render if arguments.report else None
-    )
-    out = arguments.out or _default_folder(Path(arguments.spectra[0]).stem, batch.purpose)
+    typed = as_typed(arguments, leave_out=_INCIDENTAL)
+    budget = {flag_name(name) for choice in SAMPLERS.values() for name in choice.make._budget}
+    purpose = {flag: text for flag, text in typed.items() if flag not in budget}
+    afterwards = render if arguments.report else None
+    batch = Batch(spectra, plan, purpose, budget, arguments.overwrite, afterwards)
+    out = arguments.out or _default_folder(Path(arguments.spectra[0]).stem, batch.purpose_in)
     counter = itertools.count(1)
 
     def announce(outcome: Outcome) -> None:
@@ -125,12 +128,12 @@ def _fit_batch(
         )
 
 
-def _default_folder(name: str, purpose: Mapping[str, object]) -> Path:
+def _default_folder(name: str, purpose_in: Callable[[Path], Mapping[str, object]]) -> Path:
     """The first of dawnfit-NAME, dawnfit-NAME-2 and so on that is free or holds this analysis."""
     copy = 1
     while True:
         path = Path(f"dawnfit-{file_stem(name)}" + (f"-{copy}" if copy > 1 else ""))
         with contextlib.suppress(OccupiedError):
-            require_available(path, purpose)
+            require_available(path, purpose_in(path))
             return path
         copy += 1

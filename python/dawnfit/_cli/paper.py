@@ -9,16 +9,17 @@ from .._base.options import setting
 from .._data.readers import read_spectrum
 from .._inference.samplers import Tempering
 from .._paper import fits, numbers
+from .._workflow import first_release
 from .._workflow.analysis import Analysis, workers
 from .._workflow.batch import as_csv
 from .._workflow.storage.claim import claimed
 from .._workflow.storage.files import write_text
 from .._workflow.storage.layout import NUMBERS
-from .arguments import overwrite_option, seed_option
+from .arguments import group, overwrite_option, seed_option
 from .display import Terminal, say, table
+from .flags import Given, flags_of_fields
 
-#: Six FlexKnot fits of this length, and the drawing, end within ten minutes.
-_SECONDS_A_FIT = 80
+_FIGURES = "figures/[01][0-9]-*.p[nd][gf]"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class PaperArguments:
     )
     edges: Path | None = setting(None, "The EDGES file, in place of the download.", "FILE")
     precision: float | None = setting(None, "The error wanted on FlexKnot's ln Z.", "X")
+    budget: Given = group(flags_of_fields(Tempering, *Tempering._budget))
     seed: int = seed_option()
     overwrite: bool = overwrite_option()
 
@@ -39,7 +41,9 @@ def run(arguments: PaperArguments) -> None:
 
     out, overwrite = arguments.out, arguments.overwrite
     precision = Tempering.precision if arguments.precision is None else arguments.precision
-    sampler = Tempering(precision=precision, time_limit=_SECONDS_A_FIT)
+    budget = arguments.budget.values()
+    sampler = Tempering(precision=precision, **budget)
+    plans = fits.plans(sampler, arguments.seed, first_release.PAPER.given(budget))
     spectra, missing = {"mock": datasets.mock(arguments.seed)}, None
     if arguments.edges:
         spectra["edges"] = read_spectrum(arguments.edges)
@@ -55,18 +59,20 @@ def run(arguments: PaperArguments) -> None:
     purpose = {"paper": True, "seed": arguments.seed, "precision": sampler.precision}
     files = [
         NUMBERS,
-        "figures/[01][0-9]-*.p[nd][gf]",
+        _FIGURES,
         *(f"{name}-{prior}" for name in spectra for prior in fits.SIGNAL_PRIORS),
     ]
     results: fits.Fits = {name: {} for name in spectra}
     with claimed(out, purpose, files, overwrite=overwrite), workers() as pool:
         for name, spectrum in spectra.items():
             truth = datasets.mock_signal() if name == "mock" else None
-            for prior, plan in fits.plans(sampler, arguments.seed).items():
+            for prior, plan in plans.items():
                 say(f"\n== {name}, {prior} prior")
                 analysis = Analysis(spectrum, plan, truth)
                 with (
-                    analysis.subfolder(out / f"{name}-{prior}", overwrite=overwrite) as folder,
+                    analysis.subfolder(
+                        out / f"{name}-{prior}", overwrite=overwrite, overviews=[NUMBERS, _FIGURES]
+                    ) as folder,
                     Terminal(brief=True) as terminal,
                 ):
                     found = analysis.run(pool, folder, terminal)

@@ -8,6 +8,7 @@ from .._models.signals.gp import GaussianProcess
 from .._models.signals.shapes import FlattenedGaussian
 from .._results.modes import Mode, split_modes
 from .._results.result import Result
+from .._workflow import first_release
 from .._workflow.analysis import Plan, Request
 
 #: By spectrum, and then by signal; FlexKnot's go by the name of their signal prior.
@@ -16,14 +17,14 @@ Fits: TypeAlias = dict[str, dict[str, Result]]
 SIGNAL_PRIORS = ("bounded", "contrast", "pointwise")
 
 
-def plans(sampler: Sampler[Any], seed: int) -> dict[str, Plan]:
+def plans(sampler: Sampler[Any], seed: int, formerly: first_release.Call) -> dict[str, Plan]:
     """By signal prior. The main analysis, under the contrast prior, has the other signals too."""
     others = [GaussianProcess(), GaussianProcess(orthogonal=False), FlattenedGaussian()]
     made = {}
     for prior in SIGNAL_PRIORS:
         fits = [Request(FlexKnot(signal_prior=prior), sampler)]
         fits += [Request(signal) for signal in others if prior == "contrast"]
-        made[prior] = Plan(fits, convention="paper", seed=seed)
+        made[prior] = Plan(fits, convention="paper", seed=seed, formerly=formerly)
     return made
 
 

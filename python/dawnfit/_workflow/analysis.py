@@ -1,7 +1,7 @@
 """One spectrum and the fits to make of it: checked first, then run, saved and resumed."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -27,9 +27,10 @@ from .._models.problem import Problem, problem_type
 from .._models.signals import Signal
 from .._results.result import Result
 from .._results.summary import Settings
+from . import first_release
 from .storage.claim import purpose_of
 from .storage.files import distinct
-from .storage.folder import ResultFolder, open_folder
+from .storage.folder import ResultFolder, claim_folder
 from .storage.schema import Purpose
 
 
@@ -62,6 +63,7 @@ class Plan:
     noise: Noise | None = None
     convention: str = "exact"
     seed: int = 0
+    formerly: first_release.Call = field(default_factory=first_release.Call)
 
 
 @dataclass(frozen=True)
@@ -121,60 +123,113 @@ class Analysis:
             fits.append(_Fit(problem, sampler, as_saved(settings)))
         names = distinct([fit.problem.signal.name for fit in fits])
         self._fits = dict(zip(names, fits, strict=True))
+        self._samplers = {name: fit.sampler for name, fit in self._fits.items()}
+        self._former_samplers = plan.formerly.samplers(
+            {name: (fit.problem, fit.sampler) for name, fit in self._fits.items()}
+        )
 
     @property
     def purpose(self) -> Purpose:
-        """Everything that the results depend on. A folder serves one purpose."""
+        """Everything that the results depend on. A folder serves one purpose, at any budget."""
+        return self._purpose(self._samplers)
+
+    def purpose_in(self, out: Path) -> Purpose:
+        """The purpose with the samplers as `out` records them, if they are this call's there."""
+        recorded: Any = (purpose_of(out) or {}).get("sampler")
+        readings = [self._samplers, *([self._former_samplers] if first_release.wrote(out) else [])]
+        for samplers in readings:
+            if _same_but_for_budgets(recorded, list(samplers.values())):
+                purpose = self._purpose(samplers)
+                purpose["sampler"] = recorded
+                return purpose
+        return self.purpose
+
+    def _purpose(self, samplers: Mapping[str, Sampler[Any]]) -> Purpose:
         spectrum = self.spectrum
         data = digest(spectrum.frequency, spectrum.temperature, spectrum.weight, spectrum.error)
-        settings = [fit.settings for fit in self._fits.values()]
+        settings = [self._fits[name].settings for name in samplers]
         return {
             "data": data,
-            "signals": list(self._fits),
+            "signals": list(samplers),
             "signal": [each["signal"] for each in settings],
             "foreground": [each["foreground"] for each in settings],
             "noise": [each["noise"] for each in settings],
             "convention": [each["convention"] for each in settings],
-            "sampler": [each["sampler"] for each in settings],
+            "sampler": as_saved([sampler._describe() for sampler in samplers.values()]),
             "seed": [each["seed"] for each in settings],
         }
 
     @contextlib.contextmanager
-    def folder(self, out: Path | None, *, overwrite: bool) -> Iterator[ResultFolder | None]:
+    def folder(
+        self, out: Path | None, *, overwrite: bool, overviews: Sequence[str] = ()
+    ) -> Iterator[ResultFolder | None]:
         """Holds the output folder, if there is one, against other writers."""
         if out is None:
             yield None
         else:
-            with open_folder(
-                out, self.purpose, self.spectrum, self._truth, overwrite=overwrite
-            ) as folder:
-                yield folder
+            with claim_folder(out, self.purpose_in(out), overwrite=overwrite):
+                yield ResultFolder(out, self.purpose, self.spectrum, self._truth, overviews)
 
     def subfolder(
-        self, out: Path, *, overwrite: bool
+        self, out: Path, *, overwrite: bool, overviews: Sequence[str]
     ) -> contextlib.AbstractContextManager[ResultFolder | None]:
-        """A folder inside a larger job's, whose own claim has already cleared what it should."""
-        return self.folder(out, overwrite=overwrite and purpose_of(out) != self.purpose)
+        """A folder inside a larger job's, whose own claim has already cleared what it should.
+
+        `overviews` are patterns for that job's files which a continued fit would outdate.
+        """
+        another = purpose_of(out) != self.purpose_in(out)
+        return self.folder(out, overwrite=overwrite and another, overviews=overviews)
 
     def run(
         self, pool: Workers, folder: ResultFolder | None, watcher: Watcher | None = None
     ) -> dict[str, Result]:
         watcher = watcher or Silent()
-        results = folder.finished() if folder else {}
-        for name, (problem, sampler, settings) in self._fits.items():
-            earlier = name in results
-            if not earlier:
-                store = folder.store(name) if folder else MemoryStore()
-                runner = Runner(pool.executor, store, pool.stop, partial(watcher.progress, name))
-                posterior = sampler._sample(problem, runner, self._seed)
-                results[name] = summarise(name, problem, posterior, settings, self._truth)
-                if folder:
-                    watcher.progress(name, "saving", 1, 1)
-                    folder.add(results[name], posterior)
-            watcher.finished(results[name], earlier=earlier)
+        earlier = folder.finished() if folder else {}
+        standing = {name: result for name, result in earlier.items() if not self._goes_on(result)}
+        # A whole folder with nothing to continue stays as it is, even if it has fewer fits.
+        settled = folder and folder.is_whole and len(standing) == len(earlier)
+        results = {}
+        for name in earlier if settled else self._fits:
+            results[name] = standing.get(name) or self._fit(name, pool, folder, watcher)
+            watcher.finished(results[name], earlier=name in standing)
         if folder:
-            folder.complete()
+            folder.complete(name for name, result in results.items() if self._cut_short(result))
         return results
+
+    def _fit(
+        self, name: str, pool: Workers, folder: ResultFolder | None, watcher: Watcher
+    ) -> Result:
+        problem, sampler, settings = self._fits[name]
+        store = folder.begin(name) if folder else MemoryStore()
+        runner = Runner(pool.executor, store, pool.stop, partial(watcher.progress, name))
+        posterior = sampler._sample(problem, runner, self._seed)
+        result = summarise(name, problem, posterior, settings, self._truth)
+        if folder:
+            watcher.progress(name, "saving", 1, 1)
+            folder.add(result, posterior, keep_checkpoints=self._cut_short(result))
+        return result
+
+    def _cut_short(self, result: Result) -> bool:
+        sampler = self._samplers.get(result.name)
+        return sampler is not None and sampler._used_up(result._diagnostics) is not None
+
+    def _goes_on(self, result: Result) -> bool:
+        """Whether this call has more of the budget that cut an earlier result short."""
+        if not self._cut_short(result):
+            return False
+        settings = result._settings["sampler"]
+        samplers = self._former_samplers if first_release.recorded(settings) else self._samplers
+        return samplers[result.name]._goes_beyond(settings, result._diagnostics)
+
+
+def _same_but_for_budgets(recorded: object, samplers: Sequence[Sampler[Any]]) -> bool:
+    if not isinstance(recorded, list) or len(recorded) != len(samplers):
+        return False
+    for record, sampler in zip(recorded, samplers, strict=True):
+        blank = dict.fromkeys(sampler._budget)
+        if not isinstance(record, dict) or record | blank != {**sampler._describe(), **blank}:
+            return False
+    return True
 
 
 def _require_fittable(problem: Problem) -> None:

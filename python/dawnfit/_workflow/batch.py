@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,9 +42,17 @@ class Batch:
     plan: Plan
     #: The options that the results depend on. Each spectrum's own folder guards its data.
     purpose: dict[str, str]
+    #: The options that only limit the work, and may differ from those that a folder records.
+    budget: Collection[str]
     overwrite: bool
     #: Called with each spectrum's results and folder while that is still locked.
     afterwards: Callable[[dict[str, Result], Path], object] | None = None
+
+    def purpose_in(self, out: Path) -> Mapping[str, object]:
+        """The purpose, with whichever budget `out` records."""
+        earlier = purpose_of(out) or {}
+        rest = {flag: text for flag, text in earlier.items() if flag not in self.budget}
+        return earlier if rest == self.purpose else self.purpose
 
     def run(
         self, pool: Workers, out: Path, at_once: int, announce: Callable[[Outcome], None]
@@ -54,17 +62,18 @@ class Batch:
         # A failure stops one spectrum's tasks alone, so each has a flag of its own.
         pools = [Workers(pool.executor) for _ in labels]
         outcomes, folders = [], [file_stem(label) for label in labels]
+        purpose = self.purpose_in(out)
         # A batch may be corrected or extended, but one with no spectrum in common is another.
         if (
             not self.overwrite
-            and purpose_of(out) == self.purpose
+            and purpose_of(out) == purpose
             and not set(folders) & set(files_of(out))
         ):
             raise OccupiedError(
                 f"{out} holds a batch of other spectra; choose another folder, or pass --overwrite"
             )
         with (
-            claimed(out, self.purpose, [TABLE, *folders], overwrite=self.overwrite),
+            claimed(out, purpose, [TABLE, *folders], overwrite=self.overwrite),
             ThreadPoolExecutor(at_once) as coordinators,
         ):
             futures = [
@@ -91,7 +100,7 @@ class Batch:
             if isinstance(spectrum, InputError):
                 raise spectrum
             analysis = Analysis(spectrum, self.plan)
-            with analysis.subfolder(path, overwrite=self.overwrite) as folder:
+            with analysis.subfolder(path, overwrite=self.overwrite, overviews=[TABLE]) as folder:
                 results = analysis.run(pool, folder)
                 if self.afterwards:
                     self.afterwards(results, path)

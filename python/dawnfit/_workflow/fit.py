@@ -46,6 +46,7 @@ def fit(
         seed: With a fixed amount of sampling, a seed gives one result on every executor.
         executor: Runs the tasks; by default, threads on this machine.
         out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
+            A fit that used up its budget goes on if the sampler now has more.
         overwrite: Whether to replace another analysis in `out`.
     """
     request = Request(FlexKnot() if signal is None else signal, sampler)

@@ -1,5 +1,6 @@
 """What a sampler is, and what it returns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -23,7 +24,7 @@ _MOST_CURVE_VALUES = 1 << 24
 #: but always enough to leave ten on each side of a 95% band.
 _FEWEST_CURVES = 400
 #: Format 1 records these even at their defaults. Any other setting is recorded only when it is
-#: changed, so that adding one leaves an earlier folder matching the call that made it.
+#: changed or is a budget, so that adding one leaves an earlier folder matching its call.
 _ALWAYS_RECORDED = {
     "tempering": ("precision", "time_limit", "replicas", "sweeps"),
     "nested": ("repeats", "live_points", "slices"),
@@ -70,6 +71,9 @@ class Sampler(ABC, Generic[P]):
     _problem_type: ClassVar[type[Problem]]
     #: What a report cites for it.
     _citations: ClassVar[tuple[str, ...]] = ()
+    #: The settings that only limit the work, with None for no limit. They may differ between
+    #: calls on one folder, and `_sample` goes on from its checkpoints if they have grown.
+    _budget: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def _sample(self, problem: P, runner: Runner, seed: int) -> Posterior:
@@ -88,9 +92,19 @@ class Sampler(ABC, Generic[P]):
         if not isinstance(problem, self._problem_type):
             raise InputError(self._refusal(problem))
 
+    def _used_up(self, diagnostics: Diagnostics) -> str | None:
+        """The setting of `_budget` that cut a run short, if one did."""
+        return None
+
+    def _goes_beyond(self, settings: Mapping[str, Any], diagnostics: Diagnostics) -> bool:
+        """Whether it has more of what an earlier run, with those settings, used up."""
+        if (limit := self._used_up(diagnostics)) is None:
+            return False
+        return (getattr(self, limit) or math.inf) > (settings.get(limit) or math.inf)
+
     def _describe(self) -> SamplerSettings:
         name = type(self).__name__.lower()
-        always = _ALWAYS_RECORDED.get(name, ())
+        always = _ALWAYS_RECORDED.get(name, ()) + self._budget
         recorded = {
             entry.name: getattr(self, entry.name)
             for entry in fields(self)

@@ -1,6 +1,8 @@
 """Reversible-jump parallel tempering, in replicas, to a requested precision."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from ..._base.core_types import ReplicaOutput
 from ..._base.options import setting
 from ..._base.types import Floats
 from ..._models.problem import ParametricProblem
-from ..._results.diagnostics import StopReason, TemperingDiagnostics
+from ..._results.diagnostics import Diagnostics, StopReason, TemperingDiagnostics
 from ..._results.evidence import Evidence
 from ..tasks import Runner
 from .base import SAMPLERS, ParametricSampler, Posterior
@@ -67,6 +69,18 @@ class Tempering(ParametricSampler):
         if self.sweeps is not None:
             validate.integer("sweeps", self.sweeps, _SHORTEST_RUN)
         validate.integer("max_sweeps", self.max_sweeps, _SHORTEST_RUN)
+
+    def _used_up(self, diagnostics: Diagnostics) -> str | None:
+        if not isinstance(diagnostics, TemperingDiagnostics):
+            return None
+        return {"time limit": "time_limit", "budget": "max_sweeps"}.get(diagnostics.stopped_by)
+
+    def _goes_beyond(self, settings: Mapping[str, Any], diagnostics: Diagnostics) -> bool:
+        # More time is of no use without the sweeps to spend it on.
+        has_sweeps = (
+            isinstance(diagnostics, TemperingDiagnostics) and self.max_sweeps > diagnostics.sweeps
+        )
+        return has_sweeps and super()._goes_beyond(settings, diagnostics)
 
     def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
         stages = Stages(problem, runner, self.replicas, seed)

@@ -4,7 +4,7 @@ import contextlib
 import json
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -108,6 +108,13 @@ def claimed(
         yield
 
 
+def restate(folder: Path, purpose: Mapping[str, object], files: list[str]) -> None:
+    """Gives a claimed folder a purpose for which its finished fits still stand."""
+    if purpose_of(folder) != purpose:
+        files = list(dict.fromkeys(files_of(folder) + files))
+        write_json(folder / PRIVATE / _PURPOSE, {"analysis": purpose, "files": files})
+
+
 def _clear(folder: Path) -> None:
     """Removes the files of the earlier analysis, and no others."""
     for path in [path for pattern in files_of(folder) for path in folder.glob(pattern)]:
@@ -122,8 +129,12 @@ def _clear(folder: Path) -> None:
     discard_work(folder)
 
 
-def discard_work(folder: Path) -> None:
-    """Removes the checkpoints."""
-    for entry in (folder / PRIVATE).iterdir():
-        if entry.is_dir():
-            shutil.rmtree(entry)
+def discard_work(folder: Path, keep: Collection[Path] = ()) -> None:
+    """Removes the checkpoints, apart from those of the fits whose stores are in `keep`."""
+    for work in filter(Path.is_dir, (folder / PRIVATE).iterdir()):
+        spared = any(store.parent == work for store in keep)
+        for entry in set(work.iterdir()).difference(keep) if spared else [work]:
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()

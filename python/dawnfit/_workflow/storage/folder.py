@@ -4,7 +4,7 @@ import contextlib
 import json
 import platform
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,20 +17,28 @@ from ..._results.result import Result
 from . import layout
 from .chains import write_chains
 from .checkpoints import DiskStore
-from .claim import claimed, discard_work
-from .files import file_stem, write_json
+from .claim import claimed, discard_work, restate
+from .files import file_stem, write_json, writing_errors
 from .schema import FolderSummary, Purpose
+
+#: The summaries of the finished fits, while the folder has no summary of its own.
+_FINISHED = "fits.json"
 
 
 class ResultFolder:
-    """Made by `open_folder`, and valid while that holds the lock."""
+    """Valid while `claim_folder` holds the lock."""
 
     def __init__(
-        self, path: Path, purpose: Purpose, spectrum: Spectrum, truth: Floats | None
+        self,
+        path: Path,
+        purpose: Purpose,
+        spectrum: Spectrum,
+        truth: Floats | None,
+        overviews: Sequence[str] = (),
     ) -> None:
-        self._path, self._spectrum, self._truth = path, spectrum, truth
-        # Checkpoints are private to one version; another version starts its fits again.
-        self._work = path / layout.PRIVATE / f"work-{_core.VERSION}"
+        """`overviews` are patterns for files of the folder above that describe this one's fits."""
+        self._path, self._spectrum, self._truth, self._overviews = path, spectrum, truth, overviews
+        self._work = layout.work_folder(path, _core.VERSION)
         self._summary: FolderSummary = {
             "format": layout.FORMAT,
             "spectrum": layout.describe_spectrum(spectrum),
@@ -44,52 +52,92 @@ class ResultFolder:
             },
         }
 
+    @property
+    def is_whole(self) -> bool:
+        return (self._path / layout.SUMMARY).exists()
+
     def finished(self) -> dict[str, Result]:
-        """The fits that an earlier run completed."""
-        if (self._path / layout.SUMMARY).exists():
-            return layout.load(self._path)
-        # If the record of an unfinished analysis is missing or damaged, its fits are made again.
+        """The fits that an earlier run completed, whichever its version."""
+        results = layout.load(self._path) if self.is_whole else self._finished_so_far()
+        self._summary["fits"] = {name: result._summary for name, result in results.items()}
+        return results
+
+    def _finished_so_far(self) -> dict[str, Result]:
+        records = [work / _FINISHED for work in layout.work_folders(self._path)]
+        # If the record is missing or damaged, the fits are made again.
         with contextlib.suppress(OSError, ValueError):
-            fits = json.loads((self._work / "fits.json").read_text("utf-8"))
-            results = layout.read_fits(self._path, self._summary | {"fits": fits})
-            self._summary["fits"] = fits
-            return results
+            latest = max(
+                filter(Path.exists, records),
+                key=lambda path: (path.parent == self._work, path.stat().st_mtime),
+            )
+            fits = json.loads(latest.read_text("utf-8"))
+            return layout.read_fits(self._path, self._summary | {"fits": fits})
         return {}
 
-    def store(self, name: str) -> DiskStore:
+    def begin(self, name: str) -> DiskStore:
+        """The checkpoints of a fit about to run. From here on the purpose is this call's."""
+        restate(self._path, self._summary["analysis"], self._summary["files"])
         return DiskStore(self._work / file_stem(name))
 
-    def add(self, result: Result, posterior: Posterior) -> None:
-        if not self._summary["fits"]:  # Any earlier fit was written, or read, along with it.
+    def add(self, result: Result, posterior: Posterior, *, keep_checkpoints: bool) -> None:
+        """Saves a fit, in place of any earlier one of its name."""
+        fits, names = self._summary["fits"], self._summary["analysis"]["signals"]
+        if self.is_whole or result.name in fits:
+            self._withdraw(result.name)
+        if not fits:  # Any earlier fit was written, or read, along with it.
             layout.write_spectrum(self._path, self._spectrum, self._truth)
         layout.write_fit(self._path, result)
         write_chains(self._path / layout.CHAINS, file_stem(result.name), posterior)
-        self._summary["fits"][result.name] = result._summary
-        write_json(self._work / "fits.json", self._summary["fits"])
-        shutil.rmtree(self._work / file_stem(result.name), ignore_errors=True)
+        fits[result.name] = result._summary
+        self._summary["fits"] = {name: fits[name] for name in names if name in fits}
+        write_json(self._work / _FINISHED, self._summary["fits"])
+        self._write_summary()
+        if not keep_checkpoints:
+            shutil.rmtree(self._work / file_stem(result.name), ignore_errors=True)
 
-    def complete(self) -> None:
+    def _withdraw(self, name: str) -> None:
+        """Leaves the folder as if this fit had yet to be saved, and nothing that describes it.
+
+        So no interruption can pair the old summary with the new draws.
+        """
+        self._summary["fits"].pop(name, None)
+        write_json(self._work / _FINISHED, self._summary["fits"])
+        # One fit's figures may show another's curve, so all go.
+        own = [layout.REPORT, *map(_figures, self._summary["analysis"]["signals"]), layout.SUMMARY]
+        with writing_errors(self._path):
+            for folder, patterns in ((self._path.parent, self._overviews), (self._path, own)):
+                for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+                    path.unlink(missing_ok=True)
+
+    def complete(self, keep_checkpoints: Iterable[str]) -> None:
+        self._write_summary()
+        discard_work(self._path, [self._work / file_stem(name) for name in keep_checkpoints])
+
+    def _write_summary(self) -> None:
         """The summary comes last: a folder that has one is whole."""
-        if not (self._path / layout.SUMMARY).exists():
+        missing = set(self._summary["analysis"]["signals"]) - set(self._summary["fits"])
+        if not (missing or self.is_whole):
             write_json(self._path / layout.SUMMARY, self._summary)
-        discard_work(self._path)
 
 
-@contextlib.contextmanager
-def open_folder(
-    path: Path, purpose: Purpose, spectrum: Spectrum, truth: Floats | None, *, overwrite: bool
-) -> Iterator[ResultFolder]:
-    with claimed(path, purpose, _own_files(purpose["signals"]), overwrite=overwrite):
-        yield ResultFolder(path, purpose, spectrum, truth)
+def claim_folder(
+    path: Path, purpose: Purpose, *, overwrite: bool
+) -> contextlib.AbstractContextManager[None]:
+    return claimed(path, purpose, _own_files(purpose["signals"]), overwrite=overwrite)
+
+
+def _figures(name: str) -> str:
+    return f"{layout.FIGURES}/{file_stem(name)}.*.png"
 
 
 def _own_files(names: list[str]) -> list[str]:
     """Patterns for every file that fits of these names may write."""
     patterns = [layout.SUMMARY, layout.SPECTRUM, layout.REPORT]
-    for stem in map(file_stem, names):
+    for name in names:
+        stem = file_stem(name)
         patterns += [
             f"{layout.FITS}/{stem}.npz",
-            f"{layout.FIGURES}/{stem}.*.png",
+            _figures(name),
             f"{layout.CHAINS}/{stem}.nc",
         ]
         patterns += [

@@ -23,6 +23,15 @@ TABLE, NUMBERS = "table.csv", "numbers.csv"
 PRIVATE = ".dawnfit"
 
 
+def work_folder(folder: Path, version: str) -> Path:
+    """Checkpoints are private to one version; another version starts its fits again."""
+    return folder / PRIVATE / f"work-{version}"
+
+
+def work_folders(folder: Path) -> list[Path]:
+    return list((folder / PRIVATE).glob("work-*"))
+
+
 def write_spectrum(folder: Path, spectrum: Spectrum, truth: Floats | None) -> None:
     columns = ("frequency", "temperature", "weight", "error", "kept")
     arrays = {name: getattr(spectrum, name) for name in columns}

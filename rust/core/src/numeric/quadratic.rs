@@ -77,6 +77,14 @@ impl Quadratic {
         distance
     }
 
+    /// Writes the place of the Gaussian's peak.
+    pub(crate) fn peak(&self, values: &mut [f64]) {
+        for i in (0..self.count).rev() {
+            let row = self.row(i);
+            values[i] = (row[self.count] - self.later_terms(i, values)) / row[i];
+        }
+    }
+
     /// The squared distance of `values` from the Gaussian's peak.
     pub(crate) fn distance(&self, regularisation: f64, values: &[f64]) -> f64 {
         let squares = (0..self.count).map(|i| {

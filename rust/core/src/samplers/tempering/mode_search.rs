@@ -27,6 +27,8 @@ const SAME_MODE: f64 = 6.0;
 /// tenth of a run, so that a mode which the first ones miss is found before the run ends.
 const FIRST_STARTS: usize = 16;
 const STARTS_A_SWEEP: f64 = 0.06;
+/// Beyond this sweep there are twice as many, since a run that needs so long has many modes.
+const LONG_RUN: u64 = 4096;
 /// Narrow modes matter up to this many knots beyond the likeliest number; then the chains find them.
 const SPARE_KNOTS: usize = 2;
 
@@ -49,6 +51,7 @@ impl ModeSearch {
     }
 
     pub fn is_due(&self, sweeps: u64) -> bool {
+        let sweeps = sweeps + sweeps.saturating_sub(LONG_RUN);
         let due = FIRST_STARTS * self.modes.len() + (STARTS_A_SWEEP * sweeps as f64) as usize;
         !self.modes.is_empty() && self.starts < due
     }
@@ -83,8 +86,7 @@ impl ModeSearch {
             start = centred;
         }
         let modes = &mut self.modes[order];
-        if space.contains(&start)
-            && let Some(mode) = optimise(context.target, &Axes::new(space, knots), start)?
+        if let Some(mode) = optimise(context.target, &Axes::new(space, knots), start)?
             && modes.first().is_none_or(|best| mode.log_mass > best.log_mass - NEGLIGIBLE)
         {
             modes.insert(modes.partition_point(|other| other.log_mass > mode.log_mass), mode);

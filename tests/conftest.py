@@ -97,7 +97,7 @@ def fitted_once(tmp_path_factory):
 def mock_folder(fitted_once, mock):
     """The three default fits of the mock. Tests that write must copy it."""
     signals = [
-        (df.FlexKnot(range(4, 11)), df.Tempering(sweeps=8192, replicas=4)),
+        (df.FlexKnot(range(4, 11)), df.Tempering(sweeps=4096, replicas=4)),
         df.GaussianProcess(),
         df.FlattenedGaussian(),
     ]

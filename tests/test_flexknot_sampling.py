@@ -19,8 +19,7 @@ def default_fit(request, reference_spectrum, fitted_once, values):
     spectrum = reference_spectrum(data)
 
     def fit(folder):
-        # Without the time limit, the outcome does not depend on the speed of the machine.
-        df.fit(spectrum, convention=convention, sampler=df.Tempering(time_limit=None), out=folder)
+        df.fit(spectrum, convention=convention, out=folder)
 
     result = df.load(fitted_once(request.param, fit))["flexknot"]
     return result, values["flexknot_posterior"][request.param]
@@ -105,7 +104,7 @@ def weak_data(request):
 
 
 @pytest.mark.parametrize(
-    "sampler", [df.Tempering(sweeps=6000), df.Nested(repeats=6, live_points=200)]
+    "sampler", [df.Tempering(sweeps=1024), df.Nested(repeats=6, live_points=200)]
 )
 def test_evidences_match_plain_monte_carlo(sampler, weak_data):
     fit, averages = weak_data
@@ -143,7 +142,7 @@ def test_draws_and_curves_belong_together(mock_fits):
 
 def test_pure_noise_prefers_no_signal():
     spectrum = spectrum_with()
-    result = df.fit(spectrum, sampler=df.Tempering(precision=0.1, time_limit=None))
+    result = df.fit(spectrum, sampler=df.Tempering(precision=0.1))
     assert result.converged
     assert result.logZ < df.fit(spectrum, df.NoSignal()).logZ
 

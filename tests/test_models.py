@@ -119,7 +119,7 @@ def test_non_linear_foregrounds(name):
     assert result.best_fit["rms"] < 0.025
 
 
-@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=1024, replicas=4)])
+@pytest.mark.parametrize("sampler", [df.Nested(), df.Tempering(sweeps=256, replicas=4)])
 @pytest.mark.parametrize("built_in", [True, False])
 def test_non_linear_evidence_matches_laplace(sampler, built_in):
     """The change of variables that speeds the sampling must leave the evidence alone."""

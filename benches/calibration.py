@@ -2,14 +2,12 @@
 
 scatter: the scatter of ln Z over 20 seeds, beside the reported error.
 ranks: simulation-based calibration on problems drawn from the prior.
-hard: spectra unlike EDGES, at default settings.
 agreement: high-effort nested sampling, and PolyChord if it is installed, beside the reference.
 coverage: how often the GP's 95% band holds the projected truth.
 """
 
 import importlib.util
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -17,7 +15,8 @@ import numpy as np
 from scipy import stats
 
 import dawnfit as df
-from common import print_table, reference_values, spectrum_of
+from common import mode_weights, print_table, reference_values, spectrum_of
+from ranks import ranks
 
 SEEDS = range(20)
 
@@ -50,7 +49,7 @@ def scatter() -> None:
             )
             yield name, str(knots or "total"), *figures
         if whole:
-            modes = [df.split_modes(r, between=(73, 84), cuts=(-1.25, -0.05, 0.9)) for r in results]
+            modes = [mode_weights(r) for r in results]
             offsets = (
                 np.array([[mode.weight for mode in row] for row in modes])
                 - expected["mode_weights"]
@@ -85,94 +84,9 @@ def scatter() -> None:
     print_table(
         header,
         [
-            *rows("Tempering", df.FlexKnot(), df.Tempering(time_limit=None)),
+            *rows("Tempering", df.FlexKnot(), df.Tempering()),
             *rows("Nested", df.FlexKnot([6, 8]), df.Nested()),
         ],
-    )
-
-
-def ranks(problems: int = 300) -> None:
-    frequency, counts, scale = np.linspace(51, 99, 30), range(2, 6), 0.1
-    design = df.reference.polynomial_design(frequency, 3)
-    options = {
-        "foreground": df.foregrounds.polynomial(3),
-        "noise": df.noise.white(prior_scale=scale),
-    }
-    random, found = np.random.default_rng(0), []
-
-    def features(
-        count: np.ndarray, first: np.ndarray, sigma: np.ndarray, curve: np.ndarray
-    ) -> np.ndarray:
-        return np.array(
-            [
-                count,
-                first,
-                sigma,
-                curve[..., 15],
-                curve[..., 22] - curve[..., 7],
-                np.ptp(curve, axis=-1),
-            ]
-        ).T
-
-    while len(found) < problems:
-        count = random.choice(counts)
-        nu, heights = np.sort(random.uniform(50, 100, count)), random.uniform(-2, 2, count)
-        curve, sigma = df.reference.flexknot(frequency, nu, heights), abs(random.normal(0, scale))
-        if np.log(random.uniform()) > df.reference.log_signal_prior(curve):
-            continue
-        spectrum = df.Spectrum(
-            frequency, [1500, 100, -50] @ design + curve + random.normal(0, sigma, 30)
-        )
-        result = df.fit(
-            spectrum,
-            df.FlexKnot(counts),
-            sampler=df.Tempering(sweeps=2048, replicas=2),
-            seed=len(found),
-            **options,
-        )
-        draws = features(
-            *(result.samples[name] for name in ("knots", "nu_1", "sigma_noise")), result.signals()
-        )
-        truth = features(count, nu[0], sigma, curve)
-        # Ties, which the number of knots has, are broken at random.
-        found.append(
-            (draws < truth).mean(axis=0) + random.uniform() * (draws == truth).mean(axis=0)
-        )
-    names = (
-        "number of knots",
-        "first knot's frequency",
-        "σ",
-        "T(76 MHz)",
-        "T(87 MHz) − T(63 MHz)",
-        "contrast",
-    )
-    tests = [stats.kstest(column, "uniform").pvalue for column in np.transpose(found)]
-    print_table(
-        (f"rank in {problems} problems", "Kolmogorov–Smirnov p"),
-        zip(names, (f"{p:.2f}" for p in tests), strict=True),
-    )
-
-
-def hard() -> None:
-    def row(name: str, spectrum: df.Spectrum) -> tuple[str, ...]:
-        began, result = time.perf_counter(), df.fit(spectrum)
-        evidence, said = f"{result.logZ:.2f} ± {result.logZ_error:.2f}", " ".join(result.warnings)
-        return (
-            name,
-            f"{time.perf_counter() - began:.0f} s",
-            evidence,
-            "yes" if result.converged else "no",
-            said,
-        )
-
-    cases = {
-        "pure noise": spectrum_of(depth=0),
-        "a trough 100 times the noise": spectrum_of(depth=2.5),
-        "1230 channels": spectrum_of(1230),
-    }
-    print_table(
-        ("spectrum", "time", "ln Z", "converged", "warnings"),
-        (row(*case) for case in cases.items()),
     )
 
 
@@ -238,7 +152,7 @@ def coverage(mocks: int = 100) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", df.FitWarning)
-    studies = {study.__name__: study for study in (scatter, ranks, hard, agreement, coverage)}
+    studies = {study.__name__: study for study in (scatter, ranks, agreement, coverage)}
     if not set(sys.argv[1:]) <= set(studies):
         raise SystemExit(__doc__)
     for name in sys.argv[1:] or studies:

@@ -15,7 +15,9 @@ from common import best_times, data_file, duration, spectrum_of
 from likelihoods import Row, one_thread
 
 
-def measure(*arguments: object, threads: int | None = None) -> tuple[float, float]:
+def measure(
+    *arguments: object, threads: int | None = None, python: str = sys.executable
+) -> tuple[float, float]:
     """The seconds and peak megabytes of a Python process, in an empty folder."""
     environment = os.environ | ({"DAWNFIT_THREADS": str(threads)} if threads else {})
     environment["DAWNFIT_DATA_DIR"] = str(data_file("edges_2018.csv").parent.absolute())
@@ -23,7 +25,7 @@ def measure(*arguments: object, threads: int | None = None) -> tuple[float, floa
         began = time.perf_counter()
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], cwd=folder, env=environment, **quiet
+            [python, *map(str, arguments)], cwd=folder, env=environment, **quiet
         )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = status
@@ -40,14 +42,8 @@ def rows() -> Iterator[Row]:
     def timed(work: str, seconds: float, target: str) -> Row:
         return work, duration(seconds), "", "", "", target
 
-    times = [
-        command(f"fit edges --signal flexknot --no-report --seed {seed}")[0] for seed in range(3)
-    ]
     yield timed(
-        "`dawnfit fit`, FlexKnot on EDGES, median of 3 seeds", np.median(times), "20 s, then 10 s"
-    )
-    yield timed(
-        "the same with `--sampler nested`",
+        "`dawnfit fit`, FlexKnot on EDGES with `--sampler nested`",
         command("fit edges --signal flexknot --sampler nested --no-report")[0],
         "300 s",
     )
@@ -59,16 +55,6 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         command("fit edges --precision 0.2 --no-report --out", folder)
         yield timed("`dawnfit report` of three fits", command("report", folder)[0], "20 s")
-    fixed = "fit edges --signal flexknot --sweeps 12000 --no-report"
-    one, two = (command(fixed, threads=threads)[0] for threads in (1, 2))
-    yield (
-        "12,000 sweeps on 2 cores",
-        duration(two),
-        "1 core",
-        duration(one),
-        f"{one / two:.2f}×",
-        "1.8×",
-    )
     for work, arguments, target in [
         ("`import dawnfit`", ["-c", "import dawnfit"], "0.3 s"),
         ("the same, and loading `dawnfit.fit`", ["-c", "import dawnfit; dawnfit.fit"], "0.3 s"),

@@ -35,6 +35,11 @@ def reference_values() -> dict[str, Any]:
     return json.loads(path.read_text())
 
 
+def mode_weights(result: df.Result) -> list[Any]:
+    """The four modes of EDGES, cut as the reference cuts them."""
+    return df.split_modes(result, between=(73, 84), cuts=(-1.25, -0.05, 0.9))
+
+
 def best_times(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
     """Seconds a call, at best. The calls take turns, so that a noisy moment hits them alike."""
     timers = [timeit.Timer(call) for call in calls]

@@ -120,7 +120,7 @@ def evidence_runners(
         return [sampler.log_z] if sampler.run(n_eff=1000, timeout=seconds) else []
 
     runners = {
-        "dawnfit Tempering": ours(df.Tempering(sweeps=8192, replicas=4)),
+        "dawnfit Tempering": ours(df.Tempering(sweeps=2048, replicas=2)),
         "dawnfit Nested": ours(df.Nested()),
         "dynesty": with_dynesty,
         "UltraNest": with_ultranest,

@@ -168,7 +168,7 @@ class Tempering(ParametricSampler):
             worst = max(errors, key=lambda knots: errors[knots], default=0)
             each = f", and ±{errors[worst]:.2f} at {worst} knots" if errors else ""
             faults.append(
-                f"{limit} ran out before the run had converged. The error on ln Z is "
+                f"{limit} came before the run had converged. The error on ln Z is "
                 f"±{evidence.logZ_error:.2f} in total{each}. Raise {longer}; in the same output "
                 "folder, the run then goes on from here."
             )

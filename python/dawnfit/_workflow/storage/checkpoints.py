@@ -18,7 +18,7 @@ class DiskStore:
     def get(self, key: str) -> Checkpoint[Any] | None:
         try:
             arrays = read_arrays(self._folder / f"{key}.npz")
-        except Exception:  # Missing, or failing its checksum: the task gives the same answer again.
+        except Exception:  # Missing, or failing its checksum: the task starts again.
             return None
         output = {k.removeprefix(_OUTPUT): v for k, v in arrays.items() if k.startswith(_OUTPUT)}
         state = arrays["state"].tobytes() if "state" in arrays else None

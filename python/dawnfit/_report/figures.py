@@ -93,7 +93,7 @@ def _panels(
     )
     yield _Panel(
         "sampling",
-        "The independent runs, which should agree.",
+        "The separate runs, which should agree.",
         partial(plots.diagnostics, result),
     )
     corners: dict[str, tuple[str | None, str]] = {

@@ -130,11 +130,7 @@ def sampling_text(result: Result) -> str:
             f"{figures.divergences} divergences"
         ) + ("" if weighted is None else f"; {weighted:.0f} effective draws with the foreground")
     runs = figures.logZ_by_run
-    scatter = (
-        f"{len(runs)} independent runs span {np.ptp(runs):.2f} in ln Z"
-        if len(runs) > 1
-        else "one run"
-    )
+    span = f"span {np.ptp(runs):.2f} in ln Z"
     if isinstance(figures, TemperingDiagnostics):
-        return f"{_STOPS[figures.stopped_by]}; {scatter}"
-    return scatter
+        return f"{_STOPS[figures.stopped_by]}; {len(runs)} replicas {span}"
+    return f"{len(runs)} independent runs {span}" if len(runs) > 1 else "one run"

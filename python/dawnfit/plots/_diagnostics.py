@@ -151,7 +151,7 @@ def diagnostics(result: Result, *, ax: Axes | None = None) -> Figure:
         ax.plot(np.arange(len(runs)) + 1, runs, "o", color="black", ms=4, label="single runs")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.ticklabel_format(useOffset=False)
-        ax.set(xlabel="Independent run", ylabel=r"$\ln Z$")
+        ax.set(xlabel="Run", ylabel=r"$\ln Z$")
     add_legend(ax, 4)
     return figure
 

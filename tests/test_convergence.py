@@ -6,7 +6,7 @@ from scipy import special
 
 import dawnfit as df
 from dawnfit import reference
-from dawnfit._inference.samplers.replica_evidence import replica_error
+from dawnfit._inference.samplers.replica_evidence import replica_error, replica_mean
 from helpers import FREQUENCY, assert_evidence, quiet_fit, spectrum_with
 
 SHORT = df.Tempering(sweeps=1024, replicas=4)
@@ -19,6 +19,11 @@ def correlation(channels, rho):
 def test_replicas_that_agree_by_luck_keep_the_error_of_their_batches():
     deviations = np.full(8 * 16, 0.1)  # Each replica has a variance of 16 × 0.1².
     assert replica_error(np.full(8, 5.0), deviations) == pytest.approx(0.4 / np.sqrt(8))
+
+
+def test_a_missed_mode_costs_little_and_a_noisy_tail_is_not_raised():
+    runs = np.array([[-30.0, 0.0, -10.0], [-50.0, -20.0, -14.0]])
+    assert replica_mean(runs) == pytest.approx([-30 - np.log(2), -np.log(2), -12.0])
 
 
 def test_replicas_that_drift_apart_raise_the_error():

@@ -13,6 +13,8 @@ from .replica import by_replica
 GROUPS = 2
 #: Groups that differ by this many of their errors have not found the same modes.
 _DISAGREEMENT = 3
+#: A probability too small to move the total, or to get more than a little of the time.
+_NEGLIGIBLE = 1e-3
 
 
 def totals_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Floats:
@@ -24,8 +26,7 @@ def totals_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Float
 
 def evidence_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Evidence:
     runs = by_replica(problem, outputs, "log_evidence")
-    # A replica that lacks a mode spoils the mean of Z less than it would that of ln Z.
-    means = log_sum_exp(runs, axis=0) - np.log(len(runs))
+    means = replica_mean(runs)
     masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
     deviations = by_replica(problem, outputs, "evidence_deviations")
     mass_deviations = by_replica(problem, outputs, "prior_mass_deviations")
@@ -33,6 +34,17 @@ def evidence_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Evi
     error = float(replica_error(totals_of(problem, outputs), of_total))
     errors = replica_error(runs, deviations)
     return combined(problem, runs, means=means, errors=errors, masses=masses, error=error)
+
+
+def replica_mean(runs: Floats) -> Floats:
+    """ln Z_N from each replica's, shape (replicas, numbers of knots).
+
+    A replica that lacks a mode spoils the mean of Z less than it would that of ln Z. But a
+    negligible N beyond the likeliest is a product of noisy ratios, whose mean Z is too high.
+    """
+    means = log_sum_exp(runs, axis=0) - np.log(len(runs))
+    tail = (np.arange(len(means)) > means.argmax()) & (_shares(means) < _NEGLIGIBLE)
+    return np.asarray(np.where(tail, runs.mean(axis=0), means))
 
 
 def replica_error(estimates: Floats, deviations: Floats) -> Floats:

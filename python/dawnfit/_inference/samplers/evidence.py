@@ -11,6 +11,10 @@ def log_sum_exp(values: Floats, axis: int | None = None) -> Floats:
     return np.asarray(np.logaddexp.reduce(values, axis=axis))
 
 
+def normalised(log_weights: Floats) -> Floats:
+    return np.exp(log_weights - log_sum_exp(log_weights))
+
+
 def standard_error(values: Floats) -> Floats:
     """Of the mean along the first axis."""
     return np.asarray(values.std(axis=0, ddof=1) / np.sqrt(len(values)))

@@ -9,8 +9,8 @@ import numpy as np
 from ..._base.types import Floats
 from ..._models.custom import digest
 from ..tasks import Runner
-from .evidence import log_sum_exp
-from .mixture import Mixture, effective_size, normalised
+from .evidence import log_sum_exp, normalised
+from .mixture import Mixture, effective_size
 from .rows import RowsTask, Subject, map_rows
 
 

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from .evidence import log_sum_exp
 
 #: Degrees of freedom: tails heavier than any posterior's here, which bounds the weights, at a cost
 #: of about a third of the draws in ten dimensions.
@@ -72,10 +71,6 @@ class Mixture:
     def _squared_distances(self, component: int, points: Floats) -> Floats:
         whitened = (points - self.centres[component]) @ np.linalg.inv(self.roots[component]).T
         return np.asarray(np.einsum("ij,ij->i", whitened, whitened))
-
-
-def normalised(log_weights: Floats) -> Floats:
-    return np.exp(log_weights - log_sum_exp(log_weights))
 
 
 def effective_size(weights: Floats) -> float:

@@ -18,7 +18,7 @@ from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
 from .base import DeadPoints, ParametricSampler, Posterior
 from .draws import Points, completed, completed_names, equally_weighted
-from .evidence import combined, log_sum_exp, standard_error
+from .evidence import combined, log_sum_exp, normalised, standard_error
 from .replica import ReplicaTask, by_replica
 
 #: For ln M_N: enough replicas for an error bar, and long ones, since no likelihood is evaluated.
@@ -118,7 +118,7 @@ class NestedSampler(ParametricSampler):
         evidences = by_repeat([run.logZ for run in runs])
         means, errors = _pooled(evidences, by_repeat([run.variance for run in runs]))
         masses, mass_error = _prior_masses(problem, runner, seed)
-        probabilities = np.exp(means - log_sum_exp(means))
+        probabilities = normalised(means)
         error = float(np.hypot(np.linalg.norm(probabilities * errors), mass_error))
         evidence = combined(
             problem, evidences, means=means, errors=errors, masses=masses, error=error

@@ -13,9 +13,9 @@ from ..._base.types import Floats, Ints
 from ..._models.problem import ParametricProblem
 from ..._results.evidence import Evidence
 from ..tasks import Runner
-from .evidence import log_sum_exp
+from .evidence import log_sum_exp, normalised
 from .importance import normal_log_density, weigh
-from .mixture import Mixture, fit_mixture, normalised
+from .mixture import Mixture, fit_mixture
 from .rows import RowsTask
 
 #: The fewest draws cost a few percent of the default runs, and the most take about 100 MB.

@@ -6,7 +6,7 @@ from ..._base.core_types import ReplicaOutput
 from ..._base.types import Floats
 from ..._models.problem import ParametricProblem
 from ..._results.evidence import Evidence
-from .evidence import combined, log_sum_exp, standard_error
+from .evidence import combined, log_sum_exp, normalised, standard_error
 from .replica import by_replica
 
 #: Replicas pool what they find within a group. Two are the fewest that can check each other.
@@ -30,7 +30,7 @@ def evidence_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Evi
     masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
     deviations = by_replica(problem, outputs, "evidence_deviations")
     mass_deviations = by_replica(problem, outputs, "prior_mass_deviations")
-    of_total = deviations @ _shares(means) - mass_deviations @ _shares(masses)
+    of_total = deviations @ normalised(means) - mass_deviations @ normalised(masses)
     error = float(replica_error(totals_of(problem, outputs), of_total))
     errors = replica_error(runs, deviations)
     return combined(problem, runs, means=means, errors=errors, masses=masses, error=error)
@@ -43,7 +43,7 @@ def replica_mean(runs: Floats) -> Floats:
     negligible N beyond the likeliest is a product of noisy ratios, whose mean Z is too high.
     """
     means = log_sum_exp(runs, axis=0) - np.log(len(runs))
-    tail = (np.arange(len(means)) > means.argmax()) & (_shares(means) < _NEGLIGIBLE)
+    tail = (np.arange(len(means)) > means.argmax()) & (normalised(means) < _NEGLIGIBLE)
     return np.asarray(np.where(tail, runs.mean(axis=0), means))
 
 
@@ -59,7 +59,3 @@ def replica_error(estimates: Floats, deviations: Floats) -> Floats:
     between_groups = standard_error(np.array(groups))
     disagreement = np.where(between_groups > _DISAGREEMENT * within, between_groups, 0.0)
     return np.asarray(np.max([standard_error(estimates), within, disagreement], axis=0))
-
-
-def _shares(logarithms: Floats) -> Floats:
-    return np.asarray(np.exp(logarithms - log_sum_exp(logarithms)))

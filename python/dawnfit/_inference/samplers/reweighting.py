@@ -18,8 +18,9 @@ from ..._models.valley import Valley, valley_of
 from ..._results.evidence import Evidence
 from ..tasks import Runner, task_seed
 from . import gp_tasks
+from .evidence import normalised
 from .importance import WeightedDraws, weigh
-from .mixture import Mixture, effective_size, fit_mixture, normalised
+from .mixture import Mixture, effective_size, fit_mixture
 from .rows import SHARES, RowsTask, map_rows
 
 #: Draws in a round of adaptation. A valley a thousandth as long as its prior gets a few.

@@ -23,7 +23,8 @@ fn raise(error: Error) -> PyErr {
     }
 }
 
-#[pymodule]
+// `arrays::on_plain_point` reads an array that only the GIL keeps from being resized.
+#[pymodule(gil_used = true)]
 mod _core {
     use dawnfit_core::numeric::simd::InstructionSet;
     use pyo3::prelude::*;

@@ -5,7 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dawnfit._base.errors import InputError
-from dawnfit._data.readers import read_curves, read_matrix, read_spectra, read_spectrum
+from dawnfit._data.readers import (
+    read_array,
+    read_curves,
+    read_matrix,
+    read_spectra,
+    read_spectrum,
+)
 from dawnfit._data.spectrum import MAX_CHANNELS
 
 GRID = np.linspace(50, 100, 11)
@@ -164,3 +170,60 @@ def test_a_matrix_with_labels(save):
 def test_bad_matrices(save, content, message):
     with pytest.raises(InputError, match=message):
         read_matrix(save(content))
+
+
+@pytest.mark.parametrize("shape", [(4, 3, 11), (4, 1, 11), (1, 1, 11), (4, 11)])
+def test_a_training_set_keeps_its_axes(save, shape):
+    curves = np.random.default_rng(0).normal(size=shape)
+    for content in (curves, {"skies": curves}):
+        array, frequency = read_array(save(content))
+        assert_array_equal(array, curves, strict=True)
+        assert frequency is None
+    array, frequency = read_array(save({"freq_GHz": GRID / 1e3, "skies": curves, "lst": [1, 2]}))
+    assert_array_equal(array, curves, strict=True)
+    assert_allclose(frequency, GRID)
+
+
+@pytest.mark.parametrize(
+    ("reader", "content", "message"),
+    [
+        (read_matrix, np.ones((2, 3, 4)), r"shape \(2, 3, 4\)"),
+        (read_array, np.ones((2, 3, 4, 5)), r"shape \(2, 3, 4, 5\)"),
+        (read_array, np.where(np.arange(8).reshape(2, 2, 2) == 5, np.nan, 1), r"\(1, 0, 1\)"),
+        (read_array, {"a": CURVES, "b": CURVES}, "several"),
+    ],
+)
+def test_bad_training_sets(save, reader, content, message):
+    with pytest.raises(InputError, match=message):
+        reader(save(content))
+
+
+@pytest.mark.parametrize(
+    ("times", "hours"),
+    [
+        ({"lst": [1.5, 23]}, [1.5, 23]),
+        ({"LSTs": [1.5, np.nan]}, [1.5, None]),
+        ({"lst_deg": [15, 180]}, [1, 12]),
+        ({"lst": [0, np.pi], "lst_unit": "rad"}, [0, 12]),
+        ({"lst": 3.0}, [3, 3]),
+        ({"lst": [15, 180]}, [None, None]),
+        ({"lst": [1, 2, 3]}, [None, None]),
+        ({}, [None, None]),
+    ],
+)
+def test_sidereal_times(save, times, hours):
+    spectra = read_spectra(save({"freq": GRID, "T": [SKY, SKY], "temperature_unit": "K"} | times))
+    assert [spectrum.lst for spectrum in spectra] == pytest.approx(hours)
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "count"),
+    [("../problems/drift.npz", "lst", 12), ("edges_beam_sky.npz", "lsts", 72)],
+)
+def test_drift_scans_need_no_option(shared_data, name, times, count):
+    if not (path := shared_data / name).is_file():
+        pytest.skip(f"{path} is absent")
+    spectra = read_spectra(path)
+    assert len({spectrum.name for spectrum in spectra}) == len(spectra) == count
+    with np.load(path) as arrays:
+        assert_array_equal([spectrum.lst for spectrum in spectra], arrays[times])

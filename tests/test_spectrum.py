@@ -161,3 +161,18 @@ def test_heavy_libraries_are_not_imported():
         "s.Spectrum([50], [1]); print({'astropy', 'pooch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_sidereal_time_stays_with_a_spectrum():
+    spectrum = Spectrum(FREQUENCY, TEMPERATURE, lst=np.float32(5.5))
+    assert pickle.loads(pickle.dumps(spectrum.select(band=(55, 75)))).lst == 5.5
+    assert Spectrum(FREQUENCY, TEMPERATURE).lst is None
+    u = pytest.importorskip("astropy.units")
+    for quantity in (90 * u.deg, 6 * u.hourangle, 360 * u.min):
+        assert Spectrum(FREQUENCY, TEMPERATURE, lst=quantity).lst == pytest.approx(6)
+
+
+@pytest.mark.parametrize("lst", [np.nan, 180, [1, 2], "noon"])
+def test_bad_sidereal_times(lst):
+    with pytest.raises(InputError, match="lst must"):
+        Spectrum(FREQUENCY, TEMPERATURE, lst=lst)

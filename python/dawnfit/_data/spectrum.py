@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._base.units import option, require_plausible_mhz, split_quantity, to_kelvin, to_mhz
+from .sidereal import checked_lst
 
 MAX_CHANNELS = 1_000_000
 
@@ -34,9 +35,10 @@ class Spectrum:
         name: What results and figures call this spectrum.
         frequency_unit: Hz, kHz, MHz, GHz or redshift.
         temperature_unit: K, mK or µK.
+        lst: The local sidereal time of the measurement, in hours.
     """
 
-    __slots__ = ("_channels", "_name")
+    __slots__ = ("_channels", "_lst", "_name")
 
     def __init__(
         self,
@@ -48,6 +50,7 @@ class Spectrum:
         name: str = "spectrum",
         frequency_unit: str | None = None,
         temperature_unit: str | None = None,
+        lst: float | None = None,
     ) -> None:
         channels = usable_channels(
             to_mhz(frequency, frequency_unit),
@@ -59,6 +62,7 @@ class Spectrum:
             require_plausible_mhz(channels.frequency)
         self._channels = channels.checked()
         self._name = str(name)
+        self._lst = checked_lst(lst)
 
     @property
     def frequency(self) -> Floats:
@@ -86,6 +90,11 @@ class Spectrum:
         return self._name
 
     @property
+    def lst(self) -> float | None:
+        """The local sidereal time in hours, if it is known."""
+        return self._lst
+
+    @property
     def dropped(self) -> dict[str, int]:
         """How many channels were left out, by reason."""
         return dict(self._channels.dropped)
@@ -105,7 +114,7 @@ class Spectrum:
 
         Ranges are (low, high) in MHz, and include both ends.
         """
-        return spectrum_of(self._channels.cut(band, mask), self._name)
+        return spectrum_of(self._channels.cut(band, mask), self._name, self._lst)
 
     def __len__(self) -> int:
         return len(self.frequency)
@@ -117,7 +126,7 @@ class Spectrum:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickling would hand back writeable arrays.
-        return spectrum_of, (self._channels, self._name)
+        return spectrum_of, (self._channels, self._name, self._lst)
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,11 +257,12 @@ def usable_channels(
     return channels.take(np.argsort(channels.frequency, kind="stable"))
 
 
-def spectrum_of(channels: Channels, name: str) -> Spectrum:
+def spectrum_of(channels: Channels, name: str, lst: float | None = None) -> Spectrum:
     """A Spectrum that keeps the account of dropped channels that `channels` carries."""
     spectrum = Spectrum.__new__(Spectrum)
     spectrum._channels = channels.checked()
     spectrum._name = name
+    spectrum._lst = lst
     return spectrum
 
 

@@ -1,13 +1,14 @@
 """Read spectra, theory curves and matrices from the files that people have."""
 
 from .curves import read_curves
-from .matrix import read_matrix
+from .matrix import read_array, read_matrix
 from .options import ReadOptions
 from .spectra import describe, read_each, read_spectra, read_spectrum
 
 __all__ = [
     "ReadOptions",
     "describe",
+    "read_array",
     "read_curves",
     "read_each",
     "read_matrix",

@@ -1,27 +1,71 @@
-"""Read a plain matrix, such as a covariance or a foreground design."""
+"""Read a plain array, such as a covariance, a foreground design or a training set."""
 
 import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.types import Floats, StrPath
-from .files import blaming, read_file
+from ..._base.units import to_mhz
+from . import units
+from .files import Contents, blaming, read_file
+from .table import Table
+
+_ALONE = "This file holds several arrays. Save the matrix alone, as .npy."
 
 
 def read_matrix(source: StrPath) -> Floats:
     """A finite 2-D array with its rows and columns as saved. A 1-D array is one column."""
     contents = read_file(source, whole_arrays=True, turn_text=False)
     with blaming(contents.path):
-        columns = contents.tables[0].columns
-        if contents.format == "edges" or (contents.format != "text" and len(columns) > 1):
-            raise InputError("This file holds several arrays. Save the matrix alone, as .npy.")
-        # A delimiter at the end of each line leaves an empty column.
-        columns = [column for column in columns if column.numeric or column.problem]
-        if len(columns) > 1 and not columns[0].name and all(c.name for c in columns[1:]):
-            columns = columns[1:]  # the row labels that pandas and R write
-        matrix = np.ascontiguousarray(np.column_stack([column.numbers() for column in columns]))
-        if not np.isfinite(matrix).all():
-            row, column = np.argwhere(~np.isfinite(matrix))[0] + 1
+        return _matrix(contents)
+
+
+def read_array(source: StrPath) -> tuple[Floats, Floats | None]:
+    """A finite 2-D or 3-D array with its axes as saved, and the file's frequencies in MHz, if any.
+
+    Beside the array, an archive may hold others of one dimension, such as frequencies and times.
+    """
+    contents = read_file(source, whole_arrays=True, turn_text=False)
+    with blaming(contents.path):
+        table = contents.tables[0]
+        if contents.format in ("text", "edges", "gsh5"):
+            return _matrix(contents), None
+        arrays = [c for c in table.columns if c.numeric and c.values.ndim > 1]
+        arrays = arrays or [c for c in table.columns if len(c.saved_shape) > 1]
+        if len(arrays) != 1:
+            return _matrix(contents), None
+        (column,) = arrays
+        array = column.numbers().reshape(column.saved_shape)
+        if array.ndim > 3 or not array.size:
+            raise InputError(f"The array has shape {array.shape}. Save a 2-D or 3-D array.")
+        if not np.isfinite(array).all():
+            index = np.unravel_index(np.isfinite(array).argmin(), array.shape)
             raise InputError(
-                f"Row {row}, column {column} of the matrix is empty or not finite. Fill it in."
+                f"The array is not finite at index {tuple(map(int, index))}. Fill it in."
             )
+        return np.ascontiguousarray(array), _frequencies(table)
+
+
+def _matrix(contents: Contents) -> Floats:
+    columns = contents.tables[0].columns
+    if contents.format != "text" and len(columns) > 1:
+        raise InputError(_ALONE)
+    # A delimiter at the end of each line leaves an empty column.
+    columns = [column for column in columns if column.numeric or column.problem]
+    if len(columns) > 1 and not columns[0].name and all(c.name for c in columns[1:]):
+        columns = columns[1:]  # the row labels that pandas and R write
+    matrix = np.ascontiguousarray(np.column_stack([column.numbers() for column in columns]))
+    if matrix.ndim > 2:
+        raise InputError(f"The array has shape {matrix.shape}. Save a 1-D or 2-D array of numbers.")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0] + 1
+        raise InputError(
+            f"Row {row}, column {column} of the matrix is empty or not finite. Fill it in."
+        )
     return matrix
+
+
+def _frequencies(table: Table) -> Floats | None:
+    axes = [c for c in table.columns if c.heading.is_axis and c.numeric and c.values.ndim == 1]
+    if not axes:
+        return None
+    return to_mhz(axes[0].numbers(), units.frequency_unit(table, axes[0], None).name)

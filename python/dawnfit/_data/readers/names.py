@@ -30,8 +30,8 @@ _PATTERNS = {
     Role.TEMPERATURE: "t|(brightness)?(temps?|temperatures?)|spectrum|spectra|data",
     Role.WEIGHT: "w|wts?|wgts?|weights?",
     Role.ERROR: f"({_TEMPERATURE}|t?sky|tant)?{_ERROR}({_TEMPERATURE}|t?sky|tant)?",
-    Role.BOOKKEEPING: r"i|n|no|id|idx|index|row|bin|ch|chan|channels?|unnamed\d+|time|date|lst|"
-    "mjd|jd|utc|flags?|flagged|mask|rfi|counts?|nsamples?",
+    Role.BOOKKEEPING: r"i|n|no|id|idx|index|row|bin|ch|chan|channels?|unnamed\d+|time|date|"
+    "lsts?(in)?(h|hrs?|hours?|deg|degrees?|rad|radians?)?|mjd|jd|utc|flags?|flagged|mask|rfi|counts?|nsamples?",
     Role.DERIVED: r".*(resid|model|fit|foreground|ambient|receiver|noise).*|t?(res\d*|fg|amb|rcv)",
 }
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")

@@ -43,7 +43,7 @@ def array_column(name: str, array: NDArray[Any]) -> Column:
         values = split_quantity(array, f"array {name}".strip())[0]
     except InputError as error:
         return Column(name, np.empty(0), str(error), numeric=False)
-    return Column(name, np.atleast_1d(values.squeeze()))
+    return Column(name, np.atleast_1d(values.squeeze()), saved_shape=array.shape)
 
 
 def array_table(array: NDArray[Any], *, orient: bool) -> Table:
@@ -51,10 +51,11 @@ def array_table(array: NDArray[Any], *, orient: bool) -> Table:
     if array.dtype.names:
         return Table([array_column(name, array[name]) for name in array.dtype.names])
     values = array_column("", array).numbers()
-    if values.ndim > 2 or not values.size:
+    if values.ndim > (2 if orient else 3) or not values.size:
         raise InputError(f"The array has shape {array.shape}. Save a 1-D or 2-D array of numbers.")
     if not orient:
-        return Table([Column("", values.reshape(array.shape) if array.ndim == 2 else values)])
+        whole = values.reshape(array.shape) if array.ndim == 2 else values
+        return Table([Column("", whole, saved_shape=array.shape)])
     if values.ndim == 1:
         return Table([Column("", values)])
     require_within_limit(max(values.shape))

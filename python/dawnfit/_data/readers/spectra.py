@@ -8,6 +8,7 @@ from ..._base.units import option, require_plausible_mhz, to_kelvin, to_mhz
 from ..spectrum import Spectrum, spectrum_of, usable_channels
 from .columns import Roles, assign_roles
 from .files import Contents, blaming, read_file
+from .lst import sidereal_times
 from .options import ReadOptions, with_keywords_of
 from .table import Column, Table, abridged
 from .units import ASSUMED, Unit, error_unit, frequency_unit, temperature_unit
@@ -104,6 +105,7 @@ class _Entry:
     temperature: Column
     row: int
     count: int
+    lst: float | None
 
     def units(self, options: ReadOptions) -> dict[str, Unit]:
         kelvin = temperature_unit(self.table, self.temperature, options.temperature_unit)
@@ -126,9 +128,8 @@ class _Entry:
             if units["frequency"].origin == ASSUMED:
                 require_plausible_mhz(channels.frequency)
             channels = channels.cut(options.band, options.mask)
-            return spectrum_of(
-                channels.averaged() if options.repeated_frequencies else channels, self.label
-            )
+            channels = channels.averaged() if options.repeated_frequencies else channels
+            return spectrum_of(channels, self.label, self.lst)
 
     def _values(self, column: Column) -> Floats:
         channels = self.roles.frequency.values.size
@@ -167,10 +168,11 @@ def _entries(source: StrPath, options: ReadOptions) -> tuple[Contents, list[_Ent
                 count = len(column.stack(size)) if column.values.ndim > 1 else 1
                 alone = len(roles.temperatures) == 1
                 labels = table.labels(column, count, path.stem, alone=alone)
-                for row, label in enumerate(labels):
+                times = sidereal_times(table, column.group, count)
+                for row, (label, lst) in enumerate(zip(labels, times, strict=True)):
                     place = where if label == path.stem else f"{where}, spectrum {label}"
                     entries.append(
-                        _Entry(label, place, axis_table, table, roles, column, row, count)
+                        _Entry(label, place, axis_table, table, roles, column, row, count, lst)
                     )
         return contents, entries if options.pick is None else [_pick(entries, options.pick)]
 

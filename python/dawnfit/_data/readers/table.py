@@ -24,10 +24,14 @@ class Column:
     values: Floats
     problem: str | None = None
     numeric: bool = True
+    #: Of an array, before its axes of length 1 were removed.
+    saved_shape: tuple[int, ...] = ()
+    #: The start of the name that says where in the file it is, such as "night1/".
+    group: str = ""
 
     @cached_property
     def heading(self) -> Heading:
-        return parse_heading(self.name)
+        return parse_heading(self.name.removeprefix(self.group))
 
     def numbers(self) -> Floats:
         if self.problem is not None:
@@ -79,6 +83,10 @@ class Table:
     def listing(self) -> str:
         names = [f"{i} {c.name!r}" if c.name else str(i) for i, c in enumerate(self.columns, 1)]
         return abridged(names)
+
+    @cached_property
+    def named_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.name]
 
     @cached_property
     def _numbers(self) -> dict[Column, int]:

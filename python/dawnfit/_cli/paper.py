@@ -10,11 +10,12 @@ from .._data.readers import read_spectrum
 from .._inference.samplers import Tempering
 from .._paper import fits, numbers
 from .._workflow import first_release
-from .._workflow.analysis import Analysis, workers
+from .._workflow.analysis import Analysis
 from .._workflow.batch import as_csv
 from .._workflow.storage.claim import claimed
 from .._workflow.storage.files import write_text
 from .._workflow.storage.layout import NUMBERS
+from .._workflow.workers import workers
 from .arguments import group, overwrite_option, seed_option
 from .display import Terminal, say, table
 from .flags import Given, flags_of_fields

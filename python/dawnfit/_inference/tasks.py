@@ -9,6 +9,7 @@ from concurrent.futures import (
     CancelledError,
     Executor,
     Future,
+    as_completed,
     wait,
 )
 from dataclasses import dataclass
@@ -19,12 +20,13 @@ import numpy as np
 
 from .._base.errors import SamplingError
 from .._core import StopFlag
+from .blas import one_blas_thread
 
 #: A task hands back its state this often, which bounds the work that a kill can lose.
 SLICE_SECONDS = 15.0
 #: How long a stopping run waits for its tasks to hand back their state: short enough that Ctrl-C
 #: feels immediate.
-_GRACE_SECONDS = 0.3
+GRACE_SECONDS = 0.3
 
 #: A TypedDict of arrays and numbers, which a checkpoint saves as they are.
 Output = TypeVar("Output", bound=Mapping[str, object], covariant=True)
@@ -82,11 +84,27 @@ def task_seed(seed: int, key: str) -> int:
 
 
 @dataclass(frozen=True)
+class _OnOneCore(Generic[Output]):
+    """A task that takes the limit on BLAS along to whichever process runs it."""
+
+    task: Task[Output]
+
+    @property
+    def key(self) -> str:
+        return self.task.key
+
+    def advance(self, state: bytes | None, seconds: float, stop: StopFlag) -> Checkpoint[Output]:
+        with one_blas_thread():
+            return self.task.advance(state, seconds, stop)
+
+
+@dataclass(frozen=True)
 class Runner:
     executor: Executor
     store: Store
     stop: StopFlag
     report: Reporter
+    grace_seconds: float = GRACE_SECONDS
 
     def run(self, label: str, tasks: Sequence[Task[Output]], goal: int = 0) -> list[Output]:
         """The tasks' outputs, in order. A task that finished with another `goal` goes on."""
@@ -97,8 +115,8 @@ class Runner:
             if saved is not None and saved.output is not None and saved.goal == goal:
                 outputs[task.key] = saved.output
             else:
-                state = None if saved is None else saved.state
-                running[self.executor.submit(task.advance, state, SLICE_SECONDS, self.stop)] = task
+                advance, state = _OnOneCore(task).advance, None if saved is None else saved.state
+                running[self.executor.submit(advance, state, SLICE_SECONDS, self.stop)] = task
 
         try:
             for task in tasks:
@@ -110,8 +128,9 @@ class Runner:
                 if self.stop.is_set():
                     raise KeyboardInterrupt
                 for future in done:
-                    task, checkpoint = running.pop(future), future.result()
+                    task, checkpoint = running[future], future.result()
                     self.store.put(task.key, checkpoint)
+                    del running[future]  # Only now, so that a signal cannot lose the state.
                     proceed(task, checkpoint)
         except BaseException as error:
             self._wind_down(running)
@@ -126,10 +145,13 @@ class Runner:
     def _wind_down(self, running: dict[Future[Checkpoint[Output]], Task[Output]]) -> None:
         self.stop.set()
         started = [future for future in running if not future.cancel()]
-        for future in wait(started, timeout=_GRACE_SECONDS).done:
-            # The first error is the one to report.
-            with contextlib.suppress(Exception):
-                self.store.put(running[future].key, future.result())
+        # Each is saved as it comes, since a kill may follow the signal closely.
+        with contextlib.suppress(TimeoutError):
+            for future in as_completed(started, timeout=self.grace_seconds):
+                # The first error is the one to report.
+                with contextlib.suppress(Exception):
+                    if future.exception() is None:
+                        self.store.put(running[future].key, future.result())
 
 
 def _is_lost_dask_worker(error: BaseException) -> bool:

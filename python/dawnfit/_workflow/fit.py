@@ -16,7 +16,8 @@ from .._models.noise import Noise
 from .._models.signals import Signal
 from .._models.signals.flexknot import FlexKnot
 from .._results.result import Result
-from .analysis import Analysis, Plan, Request, workers
+from .analysis import Analysis, Plan, Request
+from .workers import workers
 
 
 def fit(

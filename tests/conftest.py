@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -68,6 +69,13 @@ def edges(shared_data):
 @pytest.fixture(scope="session")
 def mock():
     return df.datasets.mock()
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    pytest.importorskip("mpi4py")
+    folders = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return shutil.which("mpiexec", path=folders) or pytest.skip("mpiexec is not installed")
 
 
 @pytest.fixture(params=_core.instruction_sets())

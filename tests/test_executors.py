@@ -4,12 +4,10 @@ import multiprocessing
 import os
 import pickle
 import shlex
-import shutil
 import subprocess
 import sys
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import pytest
 
@@ -141,13 +139,7 @@ def uninterrupted(fitted_once):
     return df.load(fitted_once("uninterrupted", fit))
 
 
-def test_mpi(uninterrupted, tmp_path):
-    pytest.importorskip("mpi4py")
-    mpiexec = shutil.which(
-        "mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    )
-    if not mpiexec:
-        pytest.skip("mpiexec is not installed")
+def test_mpi(mpiexec, uninterrupted, tmp_path):
     done = subprocess.run(
         [mpiexec, "-n", "3", *COMMAND, tmp_path, "--mpi"],
         capture_output=True,

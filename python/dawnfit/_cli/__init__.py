@@ -3,9 +3,14 @@
 import os
 import signal
 import sys
+import warnings
 from types import FrameType
 
 from .._base.errors import InputError, SamplingError
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+INTERRUPTED = "Interrupted. The same command resumes from the finished work."
+INTERRUPTED_STATUS = 130
 
 
 class Interrupted(BaseException):
@@ -13,20 +18,23 @@ class Interrupted(BaseException):
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    raise Interrupted
+    # A scheduler and its launcher may each send SIGTERM. The second must not cut the saving short.
+    if number != signal.SIGTERM or not isinstance(sys.exception(), Interrupted):
+        raise Interrupted
 
 
 def main() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, _interrupt)
     # The fits use every core that the job may; a pool of BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         from .app import app
 
         app(prog_name="dawnfit")
     except Interrupted:
-        _leave(130, "Interrupted. The same command resumes from the finished work.")
+        _leave(INTERRUPTED_STATUS, INTERRUPTED)
     except InputError as error:
         _leave(2, f"Error: {error}")
     except SamplingError as error:
@@ -38,12 +46,12 @@ def main() -> None:
 
 
 def _leave(status: int, message: str) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     try:
         print(message, file=sys.stderr, flush=True)
         sys.stdout.flush()
     finally:
-        if status == 130:
+        if status == INTERRUPTED_STATUS:
             os._exit(status)  # Does not wait for a task in the middle of a long step.
     sys.exit(status)

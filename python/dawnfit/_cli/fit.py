@@ -2,28 +2,28 @@
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from .. import datasets
-from .._base.core_count import allowed_cores
 from .._base.errors import InputError
 from .._data.spectrum import Spectrum
 from .._inference.samplers.base import SAMPLERS
 from .._report.findings import evidence_text
 from .._report.page import render
-from .._workflow.analysis import Analysis, Plan, Workers, workers
+from .._workflow.analysis import Analysis, Plan
 from .._workflow.batch import Batch, Outcome
 from .._workflow.storage.claim import OccupiedError, require_available
 from .._workflow.storage.files import file_stem
 from .._workflow.storage.layout import TABLE
+from .._workflow.workers import Workers
 from . import sources
 from .arguments import as_typed
 from .choices import plan_of
 from .display import Terminal, say
 from .fit_arguments import FitArguments
 from .flags import flag_name
+from .ranks import job_workers
 
 #: Options that do not change the results.
 _INCIDENTAL = ("spectra", "out", "overwrite", "report", "mpi")
@@ -32,42 +32,20 @@ _TASKS_A_FIT = 4
 
 
 def run(arguments: FitArguments) -> None:
-    with _cluster(arguments.mpi) as (executor, size):
-        if not size:
+    with job_workers(mpi=arguments.mpi) as job:
+        if job is None:
             return
+        pool, size = job
         plan, options = plan_of(arguments), sources.read_options(arguments.reading)
         spectra = [
             entry for source in arguments.spectra for entry in sources.spectra_of(source, options)
         ]
-        with workers(executor) as pool:
-            if len(spectra) > 1:
-                _fit_batch(arguments, plan, spectra, pool, size)
-            elif isinstance(spectrum := spectra[0][1], InputError):
-                raise spectrum
-            else:
-                _fit_one(arguments, plan, spectrum, pool)
-
-
-@contextlib.contextmanager
-def _cluster(mpi: bool) -> Iterator[tuple[Any, int]]:
-    """The executor and its number of workers, which is 0 on a rank that has served as one."""
-    if not mpi:
-        yield None, allowed_cores()
-        return
-    try:
-        from mpi4py import MPI
-        from mpi4py.futures import MPICommExecutor
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"--mpi needs mpi4py and an MPI library ({str(error).splitlines()[0]}); install "
-            'dawnfit with its "mpi" extra, and load your MPI module or pip install mpich'
-        ) from None
-    if MPI.COMM_WORLD.size < 2:
-        raise InputError(
-            "--mpi needs a rank to lead and others to work: mpiexec -n 3 dawnfit fit ..."
-        )
-    with MPICommExecutor(MPI.COMM_WORLD) as executor:
-        yield executor, 0 if executor is None else MPI.COMM_WORLD.size - 1
+        if len(spectra) > 1:
+            _fit_batch(arguments, plan, spectra, pool, size)
+        elif isinstance(spectrum := spectra[0][1], InputError):
+            raise spectrum
+        else:
+            _fit_one(arguments, plan, spectrum, pool)
 
 
 def _fit_one(arguments: FitArguments, plan: Plan, spectrum: Spectrum, pool: Workers) -> None:

@@ -4,17 +4,18 @@ import csv
 import io
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.errors import FolderError, InputError
+from .._core import StopFlag
 from .._data.spectrum import Spectrum
-from .._results.labels import is_linear_coefficient
 from .._results.result import Result
-from .analysis import Analysis, Plan, Workers
+from .analysis import Analysis, Plan
 from .storage.claim import OccupiedError, claimed, files_of, purpose_of
 from .storage.files import distinct, file_stem, write_text
 from .storage.layout import TABLE
+from .workers import Workers
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Batch:
         """Fits `at_once` spectra at a time, so that a large executor has enough tasks."""
         labels = distinct([label for label, _ in self.spectra])
         # A failure stops one spectrum's tasks alone, so each has a flag of its own.
-        pools = [Workers(pool.executor) for _ in labels]
+        pools = [replace(pool, stop=StopFlag()) for _ in labels]
         outcomes, folders = [], [file_stem(label) for label in labels]
         purpose = self.purpose_in(out)
         # A batch may be corrected or extended, but one with no spectrum in common is another.
@@ -127,10 +128,23 @@ def _row(label: str, path: Path, result: Result) -> dict[str, object]:
         "converged": result.converged,
         "warnings": " ".join(result.warnings),
     }
+    # Only the model says which are the foreground's: a user's parameter may be called `a_21`.
+    terms = len(result._frame.design) if result._outline.linear_foreground else 0
+    coefficients = {f"{kind}_{j}" for kind in ("a", "a_tilde") for j in range(terms)}
     for name, statistics in result.parameters.items():
-        if not is_linear_coefficient(name):
-            row |= {name: statistics["mean"], f"{name}_sd": statistics["sd"]}
+        if name not in coefficients:
+            column = _free_column(name, {*row, "error"}, result.parameters)
+            row |= {column: statistics["mean"], f"{column}_sd": statistics["sd"]}
     return row
+
+
+def _free_column(name: str, taken: Collection[str], names: Collection[str]) -> str:
+    """The name, numbered if it or its `_sd` would overwrite a column or take another's name."""
+    column, copy = name, 1
+    while column in taken or f"{column}_sd" in taken or (copy > 1 and column in names):
+        copy += 1
+        column = f"{name}_{copy}"
+    return column
 
 
 def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
@@ -140,7 +154,7 @@ def as_csv(rows: Sequence[Mapping[str, object]]) -> str:
     )
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
+    writer.writerow({column: _as_text(column) for column in columns})
     writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 

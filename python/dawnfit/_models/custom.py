@@ -15,6 +15,8 @@ from .._base.types import Floats
 from ..priors import Prior, _as_prior
 
 CurveFunction: TypeAlias = Callable[..., ArrayLike]
+#: How many points of the prior a fingerprint tries.
+_PROBES = 64
 
 
 def checked_priors(function: Any, priors: Any) -> dict[str, Prior]:
@@ -59,8 +61,27 @@ class BoundFunction:
             )
         return curve
 
+    def probe(self, parameters: Floats) -> Floats:
+        """The curve, or NaN where the function fails. A fit may never go to such a point."""
+        try:
+            with np.errstate(all="ignore"):
+                return self(parameters)
+        except Exception:
+            return np.full(self.frequency.shape, np.nan)
+
     def fingerprint(self) -> str:
         """Identifies the function by what it returns, so that an edited one is told apart."""
+        digest = hashlib.sha256(self.released_fingerprint().encode())
+        columns = [prior._quantiles(_fractions(i)) for i, prior in enumerate(self.priors.values())]
+        for point in np.transpose(columns):
+            # Single precision hides the last digits, which differ between machines. Adding 0 does
+            # the same for the sign of a zero.
+            with np.errstate(all="ignore"):
+                digest.update((self.probe(point).astype("<f4") + 0).tobytes())
+        return digest.hexdigest()[:16]
+
+    def released_fingerprint(self) -> str:
+        """The fingerprint in folders of versions 0.1.0 and 0.2.0."""
         digest = hashlib.sha256()
         # Unround quantiles, at which an edit is unlikely to cancel by symmetry.
         for fraction in (0.5, 0.31, 0.73):
@@ -71,6 +92,14 @@ class BoundFunction:
     @property
     def name(self) -> str:
         return str(getattr(self.function, "__name__", type(self.function).__name__))
+
+
+def _fractions(parameter: int) -> Floats:
+    """One axis of a Latin hypercube. It comes from a hash, since NumPy's streams may change."""
+    stream = hashlib.shake_128(str(parameter).encode()).digest(8 * _PROBES)
+    order, offset = np.frombuffer(stream, "<u4").reshape(2, _PROBES)
+    fractions: Floats = (np.argsort(order, kind="stable") + (offset + 0.5) / 2**32) / _PROBES
+    return fractions
 
 
 def digest(*arrays: Floats | None) -> str:

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,15 +10,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .._base import validate
-from .._base.core_count import allowed_cores
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._core import StopFlag
 from .._data.spectrum import Spectrum
 from .._inference.defaults import default_sampler
 from .._inference.samplers.base import Sampler
 from .._inference.summarise import as_saved, summarise
-from .._inference.tasks import MemoryStore, Runner
+from .._inference.tasks import MemoryStore
 from .._models.custom import digest
 from .._models.foreground import Foreground
 from .._models.noise import Noise
@@ -27,11 +24,12 @@ from .._models.problem import Problem, problem_type
 from .._models.signals import Signal
 from .._results.result import Result
 from .._results.summary import Settings
-from . import first_release
+from . import first_release, released_functions
 from .storage.claim import purpose_of
 from .storage.files import distinct
 from .storage.folder import ResultFolder, claim_folder
 from .storage.schema import Purpose
+from .workers import Workers
 
 
 class Watcher(Protocol):
@@ -64,32 +62,6 @@ class Plan:
     convention: str = "exact"
     seed: int = 0
     formerly: first_release.Call = field(default_factory=first_release.Call)
-
-
-@dataclass(frozen=True)
-class Workers:
-    executor: Executor
-    stop: StopFlag = field(default_factory=StopFlag)
-
-
-@contextlib.contextmanager
-def workers(executor: Any = None) -> Iterator[Workers]:
-    """The user's executor, or as many threads as this job may use."""
-    from threadpoolctl import threadpool_limits
-
-    if hasattr(executor, "get_executor"):  # A Dask client.
-        executor = executor.get_executor()
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures.Executor, got {executor!r:.80}")
-    pool = Workers(executor or ThreadPoolExecutor(allowed_cores(), "dawnfit"))
-    try:
-        # The tasks use the cores; BLAS threads would only compete with them.
-        with threadpool_limits(1, "blas"):
-            yield pool
-    finally:
-        pool.stop.set()
-        if executor is None:
-            pool.executor.shutdown(wait=False, cancel_futures=True)
 
 
 class _Fit(NamedTuple):
@@ -134,14 +106,16 @@ class Analysis:
         return self._purpose(self._samplers)
 
     def purpose_in(self, out: Path) -> Purpose:
-        """The purpose with the samplers as `out` records them, if they are this call's there."""
-        recorded: Any = (purpose_of(out) or {}).get("sampler")
+        """The purpose with samplers and functions as `out` records them, if they are ours."""
+        recorded: Any = purpose_of(out) or {}
         readings = [self._samplers, *([self._former_samplers] if first_release.wrote(out) else [])]
         for samplers in readings:
-            if _same_but_for_budgets(recorded, list(samplers.values())):
+            if _same_but_for_budgets(recorded.get("sampler"), list(samplers.values())):
                 purpose = self._purpose(samplers)
-                purpose["sampler"] = recorded
-                return purpose
+                purpose["sampler"] = recorded["sampler"]
+                problems = {name: self._fits[name].problem for name in samplers}
+                saved = ResultFolder(out, purpose, self.spectrum, self._truth).finished
+                return released_functions.as_recorded(purpose, recorded, problems, saved)
         return self.purpose
 
     def _purpose(self, samplers: Mapping[str, Sampler[Any]]) -> Purpose:
@@ -201,7 +175,7 @@ class Analysis:
     ) -> Result:
         problem, sampler, settings = self._fits[name]
         store = folder.begin(name) if folder else MemoryStore()
-        runner = Runner(pool.executor, store, pool.stop, partial(watcher.progress, name))
+        runner = pool.runner(store, partial(watcher.progress, name))
         posterior = sampler._sample(problem, runner, self._seed)
         result = summarise(name, problem, posterior, settings, self._truth)
         if folder:

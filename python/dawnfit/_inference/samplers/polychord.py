@@ -7,11 +7,12 @@ import contextlib
 import importlib.util
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
@@ -22,12 +23,27 @@ from ..._base.core_types import NestedOutput
 from ..._base.errors import InputError, SamplingError
 from ..._models.problem import ParametricProblem
 from ..tasks import Checkpoint, Runner
-from .base import SAMPLERS
+from .base import SAMPLERS, Posterior
 from .nested_runs import NestedSampler, RunTask
 
 JOB, OUTPUT, EXCEPTION, LOG = "job.pickle", "output.npz", "exception.pickle", "log.txt"
 # A launcher's variables would make an MPI build of PolyChord try to join the parent's job.
 _MPI_VARIABLES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "MPIR_", "I_MPI_HYDRA", "SLURM_STEP")
+ROOT = "run"
+#: PolyChord writes this under another name and renames it, so no signal leaves it half written.
+_CHECKPOINT = f"{ROOT}.resume"
+#: What it, or the Fortran runtime, prints on a checkpoint that it cannot read.
+_UNREADABLE = re.compile(rf"{re.escape(_CHECKPOINT)}|resume error")
+#: What it prints when it finds no new points. It then returns as if it had finished.
+_GAVE_UP = "unable to proceed"
+
+
+class _Output(NestedOutput):
+    gave_up: bool
+
+
+class _UnreadableCheckpointError(SamplingError):
+    """A power cut or a full disk has damaged it."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +54,8 @@ class PolyChordTask(RunTask):
     def advance(
         self, state: bytes | None, seconds: float, stop: _core.StopFlag
     ) -> Checkpoint[NestedOutput]:
-        if self.workspace is not None and any(self.workspace.glob("*.resume")):
-            # PolyChord may have been killed while it wrote; then the run starts again.
-            with contextlib.suppress(SamplingError):
+        if self.workspace is not None and (self.workspace / _CHECKPOINT).exists():
+            with contextlib.suppress(_UnreadableCheckpointError):
                 return Checkpoint(None, self._run(self.workspace, stop))
         if self.workspace is not None:
             shutil.rmtree(self.workspace, ignore_errors=True)
@@ -77,26 +92,30 @@ class PolyChordTask(RunTask):
                     start_new_session=True,
                 ) as process,
             ):
-                while process.poll() is None:
-                    if stop.is_set():
-                        process.kill()
-                        return None
+                while process.poll() is None and not stop.is_set():
                     with contextlib.suppress(subprocess.TimeoutExpired):
                         process.wait(0.05)
+                process.kill()
+            # A scheduler's signal may reach PolyChord first.
+            if process.returncode and stop.is_set():
+                return None
             return self._outcome(exchange, process.returncode)
 
-    def _outcome(self, exchange: Path, status: int) -> NestedOutput:
+    def _outcome(self, exchange: Path, status: int) -> _Output:
         if (exchange / EXCEPTION).exists():
             raise pickle.loads((exchange / EXCEPTION).read_bytes())
+        log = (exchange / LOG).read_text(errors="replace")
         if status or not (exchange / OUTPUT).exists():
-            last_words = " ".join((exchange / LOG).read_text(errors="replace").split()[-60:])
-            raise SamplingError(
-                f"PolyChord stopped in {self.key} with status {status}: "
-                f"{last_words or 'no message'}. "
-                "Run the same command to resume, or use the embedded sampler, Nested."
+            unreadable = status >= 0 and _UNREADABLE.search(log)
+            how = f"on signal {-status}" if status < 0 else f"with status {status}"
+            afresh = f", remove {self.workspace} to start this run again" if self.workspace else ""
+            raise (_UnreadableCheckpointError if unreadable else SamplingError)(
+                f"PolyChord stopped in {self.key} {how}: "
+                f"{' '.join(log.split()[-60:]) or 'no message'}. "
+                f"Run the same command to resume{afresh}, or use the embedded sampler, Nested."
             )
         with np.load(exchange / OUTPUT) as arrays:
-            return cast(NestedOutput, dict(arrays))
+            return cast(_Output, dict(arrays, gave_up=_GAVE_UP in log))
 
 
 @SAMPLERS.offer()
@@ -122,6 +141,17 @@ class PolyChord(NestedSampler):
             )
         if not (problem.flexknot or problem.priors):
             raise InputError("this model has no parameter for PolyChord to sample; use Nested")
+
+    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
+        runs = self._repeated(problem, runner, seed, self.repeats)
+        if unfinished := sum(bool(cast(_Output, output)["gave_up"]) for output in runs.outputs):
+            fault = (
+                f"PolyChord found no new points and gave up in {unfinished} of {len(runs.outputs)} "
+                "runs, so ln Z and the posterior may be wrong. A flat stretch of the likelihood "
+                "can cause this. Use the embedded sampler, df.Nested() (--sampler nested)."
+            )
+            runs = replace(runs, faults=[fault, *runs.faults])
+        return runs.posterior(problem, seed)
 
     def _task(
         self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner

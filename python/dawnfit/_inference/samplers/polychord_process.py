@@ -15,7 +15,7 @@ from ... import _core
 from ..._base.core_types import NestedOutput
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from .polychord import EXCEPTION, JOB, OUTPUT, PolyChordTask
+from .polychord import EXCEPTION, JOB, OUTPUT, ROOT, PolyChordTask
 
 #: A few seconds of search. PolyChord could not fill its live points from a smaller share.
 _MOST_PRIOR_DRAWS = 1_000_000
@@ -66,7 +66,7 @@ def _run(task: PolyChordTask) -> NestedOutput:
         seed=task.seed % 2**31,
         logzero=_core.PRIOR_CONTOUR,
         base_dir=".",
-        file_root="run",
+        file_root=ROOT,
         feedback=0,
         write_resume=task.workspace is not None,
         read_resume=task.workspace is not None,
@@ -74,11 +74,11 @@ def _run(task: PolyChordTask) -> NestedOutput:
         equals=False,
         cluster_posteriors=False,
     )
-    dead = np.loadtxt("run_dead-birth.txt", ndmin=2)
+    dead = np.loadtxt(f"{ROOT}_dead-birth.txt", ndmin=2)
     dead = dead[dead[:, -2] > dead[:, -1]]
     # PolyChord drops excluded prior draws and renormalises. Putting as many back undoes that.
     # Its "ndiscarded" counts every draw, the kept ones too.
-    counts = dict(re.findall(r"(\w+)\s*=\s*(\d+)", Path("run.prior_info").read_text()))
+    counts = dict(re.findall(r"(\w+)\s*=\s*(\d+)", Path(f"{ROOT}.prior_info").read_text()))
     discarded = int(counts["ndiscarded"]) - int(counts["nprior"])
     contours = np.tile([_core.EXCLUDED, _core.PRIOR_CONTOUR], (discarded, 1))
     restored = np.hstack([_prior_draws(task, discarded, excluded=True), contours])

@@ -126,13 +126,14 @@ impl GaussianProcess {
     fn rows_per_step(&self) -> usize {
         let channels = self.inner.channel_count() as f64;
         let seconds = match self.inner.kernel() {
+            Kernel::SquaredExponential if self.inner.fits_noise_shape() => 2e-5 + 4e-7 * channels,
             Kernel::SquaredExponential => 2e-5 + 2e-8 * channels,
             _ => 3e-8 * channels.powi(2) + 5e-11 * channels.powi(3),
         };
         (0.02 / seconds).ceil() as usize
     }
 
-    /// The derivatives of ln L in the logarithm of each parameter.
+    /// The derivatives of ln L.
     fn gradient<'py>(
         &self,
         py: Python<'py>,

@@ -1,6 +1,7 @@
 //! Python bindings: they check and convert arguments and release the GIL, and compute nothing.
 
 mod arrays;
+mod blocks;
 mod gp;
 mod model;
 mod projection;
@@ -31,9 +32,10 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
+        blocks::Blocks,
         gp::GaussianProcess,
         model::Model,
-        projection::Projection,
+        projection::{Projection, correlated_whitener},
         samplers::{NestedRun, NutsChain, Pool, Replica, StopFlag},
     };
 

@@ -6,7 +6,7 @@ use dawnfit_core::likelihood::channels::Channels;
 use dawnfit_core::model::{self, ModelTarget, Quantity, Scratch, Signal, Target};
 use dawnfit_core::numeric::batch::Sharing;
 use dawnfit_core::numeric::random::Random;
-use numpy::{PyArray2, PyArrayDyn};
+use numpy::{PyArray1, PyArray2, PyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, map_rows, matrix, on_plain_point, transform_rows};
@@ -209,13 +209,28 @@ impl Model {
         cube.into_array(py)
     }
 
-    /// ln(L·w), with σ integrated out, at one point of the unit cube.
-    fn log_target_of_cube(&self, mut cube: Numbers) -> PyResult<f64> {
-        cube.shape = vec![1, cube.values.len()];
+    /// ln(L·w), with σ integrated out, at one point of the unit cube or at each of several.
+    fn log_target_of_cube<'py>(&self, cube: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let (py, mut cube) = (cube.py(), cube.extract::<Numbers>()?);
+        let single = cube.shape.len() == 1;
+        if single {
+            cube.shape.insert(0, 1);
+        }
         self.check_parameters(&cube)?;
-        self.inner.transform_knots(&mut cube.values);
-        let mut target = ModelTarget::new(&self.inner, true);
-        let value = target.log_likelihood(&cube.values).map_err(raise)?;
-        Ok(if value.is_finite() { value + target.log_weight() } else { value })
+        let rows: Vec<&[f64]> = cube.rows()?.collect();
+        let evaluate = || -> dawnfit_core::Result<Vec<f64>> {
+            let (mut target, mut point) = (ModelTarget::new(&self.inner, true), Vec::new());
+            let value_at = |row: &&[f64]| {
+                (*row).clone_into(&mut point);
+                self.inner.transform_knots(&mut point);
+                let value = target.log_likelihood(&point)?;
+                Ok(if value.is_finite() { value + target.log_weight() } else { value })
+            };
+            rows.iter().map(value_at).collect()
+        };
+        Ok(match single {
+            true => evaluate().map_err(raise)?[0].into_pyobject(py)?.into_any(),
+            false => PyArray1::from_vec(py, py.detach(evaluate).map_err(raise)?).into_any(),
+        })
     }
 }

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 
 use dawnfit_core::likelihood::channels::Channels;
+use dawnfit_core::likelihood::correlated::{Correlated, Setting};
 use dawnfit_core::likelihood::foreground::{self, Anchor, Foreground};
 use dawnfit_core::numeric::prior::Prior;
 use dawnfit_core::numeric::simd::InstructionSet;
@@ -213,5 +214,36 @@ impl ForegroundSpec {
             tangent: self.tangent.values,
         };
         Ok(Foreground { form, priors: priors(&self.priors)?, anchor, data: self.data.values })
+    }
+}
+
+#[derive(FromPyObject)]
+enum SettingSpec {
+    Fixed(f64),
+    Fitted(PriorSpec),
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct NoiseShapeSpec {
+    log_frequency: Numbers,
+    gaps: Numbers,
+    scales: Numbers,
+    correlation: SettingSpec,
+    index: SettingSpec,
+}
+
+impl NoiseShapeSpec {
+    pub fn build(self, channels: usize) -> PyResult<Correlated> {
+        let arrays = [self.log_frequency, self.gaps, self.scales].map(|array| array.values);
+        if channels == 0 || arrays.iter().any(|values| values.len() != channels) {
+            return Err(InputError::new_err("the shape of the noise must match the channels"));
+        }
+        let [correlation, index] = [self.correlation, self.index].map(|setting| match setting {
+            SettingSpec::Fixed(value) => Ok(Setting::Fixed(value)),
+            SettingSpec::Fitted(prior) => prior.build().map(Setting::Fitted),
+        });
+        let [log_frequency, gaps, scales] = arrays;
+        Ok(Correlated { log_frequency, gaps, scales, settings: [correlation?, index?] })
     }
 }

@@ -39,7 +39,7 @@ pub fn model_on(count: usize, variant: Variant) -> Model {
         _ => Whitener::Identity,
     };
     let projection = Projection::new(&design, &data, whitener, 1e6).unwrap();
-    let noise = Noise::new(&projection, Sigma::Fixed(0.5), Convention::Exact).unwrap();
+    let noise = Noise::new(&projection, Sigma::Fixed(0.5), None, Convention::Exact).unwrap();
     let channels = Channels::new(&frequency).unwrap();
     let bounds = KnotBounds { frequency: (50.0, 100.0), temperature: (-1.0, 1.0) };
     let prior = SignalPrior::Contrast { scale: 1.0 };

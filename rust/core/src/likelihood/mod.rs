@@ -1,7 +1,10 @@
 //! The data, the foreground and the noise: all of a likelihood but the signal.
 
+mod basis;
 mod binned;
+pub mod blocks;
 pub mod channels;
+pub mod correlated;
 pub mod foreground;
 pub(crate) mod moments;
 pub mod noise;
@@ -9,3 +12,7 @@ pub mod projection;
 pub(crate) mod quadratic_form;
 mod sigma;
 pub mod whitener;
+
+/// A difference of sums of squares that is below this part of them has lost half its digits, and
+/// is found again from the residuals themselves.
+pub(crate) const CANCELLED: f64 = 1e-7;

@@ -6,6 +6,7 @@
 
 use pulp::Simd;
 
+use crate::likelihood::CANCELLED;
 use crate::likelihood::projection::Projection;
 use crate::numeric::cubic::Piece;
 use crate::numeric::simd::{mul_add, plain_dot};
@@ -61,7 +62,12 @@ pub(crate) struct Table<const ROWS: usize> {
 }
 
 impl<const ROWS: usize> Table<ROWS> {
-    fn new(frequency: &[f64], scales: Option<&[f64]>, data: &[f64], basis: &[&[f64]]) -> Self {
+    fn new(
+        frequency: &[f64],
+        scales: Option<&[f64]>,
+        (data, data_norm): (&[f64], f64),
+        basis: &[&[f64]],
+    ) -> Self {
         let channel = |i: usize| {
             let scale = scales.map_or(1.0, |scales| scales[i]);
             let value = |row: usize| match row {
@@ -93,7 +99,7 @@ impl<const ROWS: usize> Table<ROWS> {
                 }
             }
         }
-        Self { channels, block_shift, sums, boundaries, data_norm: plain_dot(data, data) }
+        Self { channels, block_shift, sums, boundaries, data_norm }
     }
 
     /// The two stored runs that make up blocks `start..end`, which is not empty.
@@ -111,7 +117,7 @@ impl<const ROWS: usize> Table<ROWS> {
     }
 
     #[inline(always)]
-    fn chi_squared<S: Simd>(&self, simd: S, pieces: &[Piece]) -> f64 {
+    fn chi_squared<S: Simd>(&self, simd: S, pieces: &[Piece]) -> Option<f64> {
         let mut totals = [[0.0; 4]; ROWS];
         if self.block_shift == 0 {
             for piece in pieces {
@@ -129,7 +135,8 @@ impl<const ROWS: usize> Table<ROWS> {
         for lanes in &totals[1..] {
             along_basis += sum(lanes) * sum(lanes);
         }
-        self.data_norm + sum(&totals[0]) - along_basis
+        let value = self.data_norm + sum(&totals[0]) - along_basis;
+        if value < CANCELLED * (self.data_norm + along_basis) { None } else { Some(value) }
     }
 
     /// Whole blocks come from the table, and the few channels at either end one by one.
@@ -197,10 +204,18 @@ pub(crate) enum Moments {
 }
 
 impl Moments {
-    /// `data` are whitened, and free of the foreground.
-    ///
     /// `None` for correlated noise or very many foreground terms, which need every channel.
-    pub(crate) fn new(frequency: &[f64], projection: &Projection, data: &[f64]) -> Option<Self> {
+    pub(crate) fn new(frequency: &[f64], projection: &Projection) -> Option<Self> {
+        let norm = plain_dot(&projection.data, &projection.data);
+        Self::of(frequency, projection, (&projection.pull(), norm))
+    }
+
+    /// The same for data that are zero.
+    pub(crate) fn without_data(frequency: &[f64], projection: &Projection) -> Option<Self> {
+        Self::of(frequency, projection, (&vec![0.0; frequency.len()], 0.0))
+    }
+
+    fn of(frequency: &[f64], projection: &Projection, data: (&[f64], f64)) -> Option<Self> {
         let scales = projection.whitener.scales();
         let basis: Vec<&[f64]> = projection.rows().collect();
         match basis.len() {
@@ -213,12 +228,12 @@ impl Moments {
 
     /// A table whose "χ²" is the plain sum of the curve's squares.
     pub(crate) fn sum_of_squares(frequency: &[f64]) -> Self {
-        Self::Narrow(Table::new(frequency, None, &vec![0.0; frequency.len()], &[]))
+        Self::Narrow(Table::new(frequency, None, (&vec![0.0; frequency.len()], 0.0), &[]))
     }
 
-    /// `simd` must have at most four lanes.
+    /// `None` where its terms cancel. `simd` must have at most four lanes.
     #[inline(always)]
-    pub(crate) fn chi_squared<S: Simd>(&self, simd: S, pieces: &[Piece]) -> f64 {
+    pub(crate) fn chi_squared<S: Simd>(&self, simd: S, pieces: &[Piece]) -> Option<f64> {
         match self {
             Self::Narrow(table) => table.chi_squared(simd, pieces),
             Self::Wide(table) => table.chi_squared(simd, pieces),

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use crate::likelihood::correlated::{Correlated, FittedShape};
 use crate::likelihood::projection::Projection;
 use crate::likelihood::sigma::{SigmaIntegral, draw_sigma};
 use crate::numeric::prior::Prior;
@@ -17,7 +18,7 @@ pub enum Convention {
     Paper,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Sigma {
     Fixed(f64),
     /// A parameter, with a half-normal prior of this scale.
@@ -26,17 +27,33 @@ pub enum Sigma {
     },
 }
 
+/// ln L = `constant` − `exponent`·ln σ − (χ² + `floor`)/2σ².
+#[derive(Clone, Copy)]
+pub struct Normalisation {
+    pub constant: f64,
+    pub exponent: f64,
+    /// What several spectra differ by among themselves, which no signal can fit.
+    pub floor: f64,
+}
+
 pub struct Noise {
     sigma: Sigma,
-    /// The likelihood carries σ to minus this power.
+    pub(crate) constant: f64,
     pub(crate) exponent: f64,
-    constant: f64,
+    pub(crate) floor: f64,
+    shape: Option<FittedShape>,
     null_chi_squared: f64,
     integral: OnceLock<SigmaIntegral>,
 }
 
 impl Noise {
-    pub fn new(projection: &Projection, sigma: Sigma, convention: Convention) -> Result<Self> {
+    /// With a `shape` to fit, `projection` is at any one of its values.
+    pub fn new(
+        projection: &Projection,
+        sigma: Sigma,
+        shape: Option<Correlated>,
+        convention: Convention,
+    ) -> Result<Self> {
         let channels = projection.channels();
         if channels < projection.terms() + 2 {
             return Err(Error::input("the foreground leaves under two channels; use fewer terms"));
@@ -46,13 +63,39 @@ impl Noise {
             Convention::Paper => (channels, 0.0),
         };
         let exponent = exponent as f64;
+        let constant = foreground + projection.whitener.log_determinant() - exponent * LN_SQRT_TAU;
+        let with_volume = convention == Convention::Exact;
         Ok(Self {
-            sigma,
-            exponent,
-            constant: foreground + projection.whitener.log_determinant() - exponent * LN_SQRT_TAU,
-            null_chi_squared: plain_dot(&projection.data, &projection.data),
-            integral: OnceLock::new(),
+            shape: shape.map(|shape| FittedShape::new(shape, projection, with_volume)),
+            ..Self::normalised(projection, sigma, Normalisation { constant, exponent, floor: 0.0 })
         })
+    }
+
+    /// The `exponent` must be at least 2.
+    pub fn normalised(
+        projection: &Projection,
+        sigma: Sigma,
+        Normalisation { constant, exponent, floor }: Normalisation,
+    ) -> Self {
+        let null_chi_squared = floor + plain_dot(&projection.data, &projection.data);
+        let integral = OnceLock::new();
+        Self { sigma, constant, exponent, floor, shape: None, null_chi_squared, integral }
+    }
+
+    /// The shape of the noise, if that is fitted.
+    #[inline(always)]
+    pub fn shape(&self) -> Option<&FittedShape> {
+        self.shape.as_ref()
+    }
+
+    /// The priors on its parameters, which come just before σ in θ.
+    pub fn shape_priors(&self) -> impl Iterator<Item = Prior> {
+        self.shape.iter().flat_map(FittedShape::priors)
+    }
+
+    /// Whether the two differ only in their constants.
+    pub(super) fn has_integral_of(&self, other: &Self) -> bool {
+        (self.sigma, self.exponent, self.floor) == (other.sigma, other.exponent, other.floor)
     }
 
     /// The prior on σ, if it is a parameter.
@@ -75,8 +118,8 @@ impl Noise {
     /// −∞ for a σ that is not positive, and for a χ² that overflowed.
     #[inline(always)]
     pub fn log_likelihood(&self, chi_squared: f64, sigma: f64) -> f64 {
-        let value =
-            self.constant - self.exponent * sigma.ln() - 0.5 * chi_squared / (sigma * sigma);
+        let total = chi_squared + self.floor;
+        let value = self.constant - self.exponent * sigma.ln() - 0.5 * total / (sigma * sigma);
         if value < f64::INFINITY { value } else { f64::NEG_INFINITY }
     }
 
@@ -87,7 +130,7 @@ impl Noise {
             Sigma::Fixed(sigma) => self.log_likelihood(chi_squared, sigma),
             Sigma::Free { scale } => {
                 let build = || SigmaIntegral::new(self.exponent, scale, self.null_chi_squared);
-                self.constant + self.integral.get_or_init(build).log_value(chi_squared)
+                self.constant + self.integral.get_or_init(build).log_value(chi_squared + self.floor)
             }
         }
     }
@@ -97,14 +140,16 @@ impl Noise {
     pub fn precision(&self, chi_squared: f64) -> f64 {
         match self.sigma {
             Sigma::Fixed(sigma) => sigma.powi(-2),
-            Sigma::Free { .. } => self.exponent / chi_squared,
+            Sigma::Free { .. } => self.exponent / (chi_squared + self.floor),
         }
     }
 
     pub fn draw_sigma(&self, chi_squared: f64, random: &mut Random) -> f64 {
         match self.sigma {
             Sigma::Fixed(sigma) => sigma,
-            Sigma::Free { scale } => draw_sigma(chi_squared, self.exponent, scale, random),
+            Sigma::Free { scale } => {
+                draw_sigma(chi_squared + self.floor, self.exponent, scale, random)
+            }
         }
     }
 }

@@ -1,48 +1,33 @@
-//! The orthonormal foreground basis, and the data with the foreground taken out.
+//! χ² = |z − S·W·s|², where S takes out what the foreground absorbs, and z is the data after it.
+//!
+//! S² = I − RᵀR, for orthogonal rows R. For one spectrum they are the orthonormal basis Q, and S
+//! is a projection. Several spectra together absorb some directions only in part, and the squared
+//! length of such a row is that part.
 
-use faer::linalg::solvers::Svd;
-use faer::{Mat, MatRef};
 use pulp::Simd;
 
-use crate::likelihood::whitener::Whitener;
+use super::CANCELLED;
+use super::basis::{self, Coefficients};
+use super::whitener::Whitener;
 use crate::numeric::random::Random;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
-use crate::{Error, LN_SQRT_TAU, Result};
+use crate::{Error, Result};
 
-/// Below this ratio of singular values, rounding would visibly turn the basis.
-const SMALLEST_SINGULAR_RATIO: f64 = 1e-12;
-
+#[derive(Default)]
 pub struct Projection {
     pub(crate) whitener: Whitener,
-    /// Q: k orthonormal rows of n channels, in the whitened space.
+    /// R: rows of n channels in the whitened space, with those of unit length first.
     basis: Vec<f64>,
-    /// The whitened data without its part along Q.
+    /// For each of the shorter rows, the factor by which S shrinks its direction.
+    transmissions: Vec<f64>,
+    /// z.
     pub(crate) data: Vec<f64>,
-    /// Q times the whitened data.
-    data_coefficients: Vec<f64>,
-    /// The k × k map from ã to a, row after row.
-    to_design: Vec<f64>,
-    log_foreground_prior: f64,
+    /// Empty unless it was made from a design.
+    coefficients: Coefficients,
 }
 
-fn thin_svd(matrix: MatRef<'_, f64>) -> Result<Svd<f64>> {
-    matrix
-        .thin_svd()
-        .map_err(|_| Error::input("the foreground design has no SVD; check that it is finite"))
-}
-
-/// The SVD of a design whose columns have unit length, refused if they are nearly dependent.
-fn full_rank_svd(columns: MatRef<'_, f64>) -> Result<Svd<f64>> {
-    let svd = thin_svd(columns)?;
-    let terms = columns.ncols();
-    let rank = (0..terms).filter(|&j| svd.S()[j] > SMALLEST_SINGULAR_RATIO * svd.S()[0]).count();
-    if rank < terms {
-        return Err(Error::input(format!(
-            "the foreground is rank-deficient: its {terms} terms span only {rank} independent \
-             shapes on these channels; use fewer terms, a wider band or Legendre polynomials"
-        )));
-    }
-    Ok(svd)
+fn mismatch() -> Error {
+    Error::input("the foreground and the noise must match the channels")
 }
 
 impl Projection {
@@ -53,117 +38,169 @@ impl Projection {
             || !design.len().is_multiple_of(channels)
             || !whitener.fits(channels)
         {
-            return Err(Error::input("the foreground and the noise must match the channels"));
+            return Err(mismatch());
         }
-        let mut projection = Self {
-            whitener,
-            basis: Vec::new(),
-            data: data.to_vec(),
-            data_coefficients: Vec::new(),
-            to_design: Vec::new(),
-            log_foreground_prior: 0.0,
-        };
+        let mut projection = Self { whitener, data: data.to_vec(), ..Self::default() };
         projection.whitener.whiten(&mut projection.data);
         if !design.is_empty() {
-            projection.remove_foreground(design, data, prior_scale)?;
+            let mut residual = projection.data.clone();
+            (projection.basis, projection.coefficients) =
+                basis::fit(design, (data, &mut residual), &projection.whitener, prior_scale)?;
+            projection.remove_basis(&mut residual);
+            projection.data = residual;
         }
         Ok(projection)
     }
 
-    fn remove_foreground(&mut self, design: &[f64], data: &[f64], prior_scale: f64) -> Result<()> {
-        let (n, k) = (data.len(), design.len() / data.len());
-        let mut whitened = design.to_vec();
-        whitened.chunks_exact_mut(n).for_each(|row| self.whitener.whiten(row));
-        // Terms of very different size would lose digits in one SVD, so it is taken in two steps.
-        let norms: Vec<f64> = design
-            .chunks_exact(n)
-            .map(|row| plain_dot(row, row).sqrt().max(f64::MIN_POSITIVE))
-            .collect();
-        let scaled = |rows: &[f64]| Mat::from_fn(n, k, |i, j| rows[j * n + i] / norms[j]);
-        let svd = full_rank_svd(scaled(&whitened).as_ref())?;
-        let small = Mat::from_fn(k, k, |i, j| svd.S()[i] * svd.V()[(j, i)] * norms[j]);
-        let mut rotation = thin_svd(small.as_ref())?.U().to_owned();
-        // A singular vector's sign is arbitrary; fix it so that ã is the same on every machine.
-        let first_channel = svd.U().row(0) * &rotation;
-        for j in (0..k).filter(|&j| first_channel[j] < 0.0) {
-            rotation.col_mut(j).iter_mut().for_each(|value| *value = -*value);
+    /// From orthonormal `directions`, the factor by which S shrinks each, in ascending order, and z.
+    pub fn absorbing(
+        mut directions: Vec<f64>,
+        transmissions: &[f64],
+        data: Vec<f64>,
+        whitener: Whitener,
+    ) -> Result<Self> {
+        let channels = data.len();
+        let possible =
+            transmissions.is_sorted() && transmissions.iter().all(|t| (0.0..1.0).contains(t));
+        let matching =
+            directions.len() == transmissions.len() * channels && whitener.fits(channels);
+        if channels == 0 || !possible || !matching {
+            return Err(mismatch());
         }
-        let basis = svd.U() * &rotation;
-        let to_design =
-            Mat::from_fn(k, k, |i, j| svd.V()[(i, j)] / (svd.S()[j] * norms[i])) * rotation;
-        self.basis = (0..k).flat_map(|j| basis.col_as_slice(j)).copied().collect();
-        self.to_design = (0..k * k).map(|index| to_design[(index / k, index % k)]).collect();
-        self.data_coefficients = self.rows().map(|row| plain_dot(row, &self.data)).collect();
-
-        // Subtracting the fitted terms first keeps the rounding of Q from multiplying the sky.
-        let mut residual = self.data.clone();
-        for (row, map) in whitened.chunks_exact(n).zip(self.to_design.chunks_exact(k)) {
-            add_scaled(&mut residual, -plain_dot(map, &self.data_coefficients), row);
+        for (row, transmission) in directions.chunks_exact_mut(channels).zip(transmissions) {
+            let length = (1.0 - transmission * transmission).sqrt();
+            row.iter_mut().for_each(|value| *value *= length);
         }
-        self.remove_basis(&mut residual);
-        self.data = residual;
+        let transmissions = transmissions.iter().copied().filter(|&t| t > 0.0).collect();
+        Ok(Self { whitener, basis: directions, transmissions, data, ..Self::default() })
+    }
 
-        // The prior is on the unwhitened foreground, so that every noise model shares it.
-        let plain = full_rank_svd(scaled(design).as_ref())?;
-        self.log_foreground_prior = (0..k)
-            .map(|j| {
-                let coefficient: f64 = plain.U().col(j).iter().zip(data).map(|(q, d)| q * d).sum();
-                let stretch = svd.S()[j] / plain.S()[j];
-                -0.5 * (coefficient / prior_scale).powi(2)
-                    - (prior_scale * stretch).ln()
-                    - LN_SQRT_TAU
-            })
-            .sum();
-        Ok(())
+    /// Projects anew under the present whitener, from `terms` and `data` in K. Writes the whitened
+    /// terms in the new basis into `triangle`, and returns ln of its determinant.
+    ///
+    /// Gram–Schmidt is enough here, since the terms are orthonormal under another whitener.
+    #[inline(always)]
+    pub(super) fn rebuild<S: Simd>(
+        &mut self,
+        simd: S,
+        terms: &[f64],
+        data: &[f64],
+        triangle: &mut Vec<f64>,
+    ) -> f64 {
+        let (n, k) = (data.len(), terms.len() / data.len());
+        terms.clone_into(&mut self.basis);
+        triangle.resize(k * k, 0.0);
+        let mut log_determinant = 0.0;
+        for j in 0..k {
+            let (done, rest) = self.basis.split_at_mut(j * n);
+            let row = &mut rest[..n];
+            self.whitener.apply(simd, row);
+            for (earlier, entry) in done.chunks_exact(n).zip(&mut triangle[j * k..]) {
+                *entry = dot(simd, earlier, row);
+                add_scaled(row, -*entry, earlier);
+            }
+            let length = dot(simd, row, row).sqrt();
+            let per_length = length.recip();
+            row.iter_mut().for_each(|value| *value *= per_length);
+            triangle[j * k + j] = length;
+            log_determinant += length.ln();
+        }
+        data.clone_into(&mut self.data);
+        self.whitener.apply(simd, &mut self.data);
+        for row in self.basis.chunks_exact(n) {
+            let along = dot(simd, row, &self.data);
+            add_scaled(&mut self.data, -along, row);
+        }
+        log_determinant
     }
 
     pub fn channels(&self) -> usize {
         self.data.len()
     }
 
+    /// How many rows R has.
     pub fn terms(&self) -> usize {
-        self.data_coefficients.len()
+        self.basis.len() / self.data.len()
     }
 
-    /// The rows of Q.
+    /// How many of them are absorbed whole.
+    pub(crate) fn whole_terms(&self) -> usize {
+        self.terms() - self.transmissions.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn absorbs_in_part(&self) -> bool {
+        !self.transmissions.is_empty()
+    }
+
+    /// The rows of R.
     #[inline(always)]
     pub fn rows(&self) -> std::slice::ChunksExact<'_, f64> {
         self.basis.chunks_exact(self.data.len())
     }
 
-    /// ln of the foreground prior's density at the data.
-    pub(crate) fn log_foreground_prior(&self) -> f64 {
-        self.log_foreground_prior
+    /// The curves that W maps to them.
+    pub(crate) fn rows_in_kelvin(&self) -> impl Iterator<Item = Vec<f64>> {
+        self.rows().map(|row| {
+            let mut curve = row.to_vec();
+            self.whitener.restore(&mut curve);
+            curve
+        })
     }
 
-    /// Takes the part along Q out of a whitened vector.
+    /// For each row, its factor in S = I − Σ factor·rowᵀ·row.
+    pub(crate) fn row_factors(&self) -> impl Iterator<Item = f64> {
+        let partial = self.transmissions.iter().map(|transmission| (1.0 + transmission).recip());
+        std::iter::repeat_n(1.0, self.whole_terms()).chain(partial)
+    }
+
+    /// ln of the foreground prior's density at the data.
+    pub(crate) fn log_foreground_prior(&self) -> f64 {
+        self.coefficients.log_prior
+    }
+
+    /// Applies S to a whitened vector.
     pub(crate) fn remove_basis(&self, values: &mut [f64]) {
         self.remove_basis_with(pulp::Scalar::new(), values);
     }
 
     #[inline(always)]
     pub(crate) fn remove_basis_with<S: Simd>(&self, simd: S, values: &mut [f64]) {
-        for row in self.rows() {
-            add_scaled(values, -dot(simd, row, values), row);
+        for (row, factor) in self.rows().zip(self.row_factors()) {
+            add_scaled(values, -factor * dot(simd, row, values), row);
         }
     }
 
-    /// Replaces a signal in K with the whitened data less the signal.
-    #[inline(always)]
-    pub(crate) fn subtract_from_data<S: Simd>(&self, simd: S, curve: &mut [f64]) {
-        self.whitener.apply(simd, curve);
-        curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
+    /// S·z, whose product with a whitened signal is the part of χ² that is linear in it.
+    pub(crate) fn pull(&self) -> Vec<f64> {
+        let mut pull = self.data.clone();
+        if self.absorbs_in_part() {
+            self.remove_basis(&mut pull);
+        }
+        pull
     }
 
-    /// χ² of the signal in `curve`, which is left as by `subtract_from_data`.
+    /// χ² of the signal in `curve`, which is overwritten.
     #[inline(always)]
     pub(crate) fn chi_squared<S: Simd>(&self, simd: S, curve: &mut [f64]) -> f64 {
-        self.subtract_from_data(simd, curve);
-        let mut total = dot(simd, curve, curve);
+        if self.absorbs_in_part() {
+            self.residual_with(simd, curve);
+            return dot(simd, curve, curve);
+        }
+        self.whitener.apply(simd, curve);
+        curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
+        let whole = dot(simd, curve, curve);
+        let mut total = whole;
         for row in self.rows() {
             total -= dot(simd, row, curve).powi(2);
         }
-        total
+        if total < CANCELLED * whole { self.squares_after_removal(curve) } else { total }
+    }
+
+    #[cold]
+    fn squares_after_removal(&self, values: &mut [f64]) -> f64 {
+        self.remove_basis(values);
+        plain_dot(values, values)
     }
 
     /// Replaces a curve in K with the part of it that the foreground cannot absorb.
@@ -175,8 +212,14 @@ impl Projection {
 
     /// Replaces a signal in K with the whitened residual of the data, free of foreground.
     pub fn residual(&self, curve: &mut [f64]) {
-        self.subtract_from_data(pulp::Scalar::new(), curve);
-        self.remove_basis(curve);
+        self.residual_with(pulp::Scalar::new(), curve);
+    }
+
+    #[inline(always)]
+    pub(crate) fn residual_with<S: Simd>(&self, simd: S, curve: &mut [f64]) {
+        self.whitener.apply(simd, curve);
+        self.remove_basis_with(simd, curve);
+        curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
     }
 
     /// The data in K without the best-fitting foreground.
@@ -184,6 +227,21 @@ impl Projection {
         let mut data = self.data.clone();
         self.whitener.restore(&mut data);
         data
+    }
+
+    /// A signal in K that fits the data perfectly.
+    pub(crate) fn perfect_fit(&self) -> Vec<f64> {
+        let mut curve = self.data.clone();
+        for (row, t) in self.rows().skip(self.whole_terms()).zip(&self.transmissions) {
+            add_scaled(&mut curve, plain_dot(row, &self.data) / (t * (1.0 + t)), row);
+        }
+        self.whitener.restore(&mut curve);
+        curve
+    }
+
+    /// How many coefficients the foreground has.
+    pub fn coefficient_count(&self) -> usize {
+        self.coefficients.of_data.len()
     }
 
     /// Draws ã, then a, into `out`, given the signal in `curve`, which is overwritten.
@@ -195,14 +253,19 @@ impl Projection {
         out: &mut [f64],
     ) {
         self.whitener.whiten(curve);
-        let (orthonormal, original) = out.split_at_mut(self.terms());
-        for ((value, row), data) in
-            orthonormal.iter_mut().zip(self.rows()).zip(&self.data_coefficients)
-        {
-            *value = data - plain_dot(row, curve) + sigma * random.normal();
+        for (value, row) in out[..self.coefficient_count()].iter_mut().zip(self.rows()) {
+            *value = sigma * random.normal() - plain_dot(row, curve);
         }
+        self.complete_coefficients(out);
+    }
+
+    /// Replaces ã's offsets from the data's own, which come first in `out`, with ã and then a.
+    pub(super) fn complete_coefficients(&self, out: &mut [f64]) {
+        let Coefficients { of_data, to_design, .. } = &self.coefficients;
+        let (orthonormal, original) = out.split_at_mut(of_data.len());
+        add_scaled(orthonormal, 1.0, of_data);
         for (j, value) in original.iter_mut().enumerate() {
-            *value = plain_dot(orthonormal, &self.to_design[j * self.terms()..]);
+            *value = plain_dot(orthonormal, &to_design[j * of_data.len()..]);
         }
     }
 }

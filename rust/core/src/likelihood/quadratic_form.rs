@@ -33,7 +33,9 @@ pub(crate) struct QuadraticForm {
 pub(crate) struct Remainder {
     /// Whitened, and free of the foreground.
     pub values: Vec<f64>,
-    /// Beside a table: the running sums of W·`values`·xᵖ, where x = ν − `centre`.
+    /// S·`values`, where that differs from them.
+    pull: Vec<f64>,
+    /// Beside a table: the running sums of W·S·`values`·xᵖ, where x = ν − `centre`.
     sums: Vec<Four>,
     centre: f64,
 }
@@ -41,14 +43,12 @@ pub(crate) struct Remainder {
 impl QuadraticForm {
     /// `tangent` holds a non-linear foreground's derivatives, row after row.
     pub fn new(channels: &Channels, exact: &Arc<Projection>, tangent: &[f64]) -> Self {
-        let restored = exact.rows().map(|row| {
-            let mut row = row.to_vec();
-            exact.whitener.restore(&mut row);
-            row
-        });
-        let terms: Vec<Vec<f64>> =
-            restored.chain(tangent.chunks_exact(channels.count()).map(<[f64]>::to_vec)).collect();
-        let binned = Bins::new(channels.count(), &exact.whitener).and_then(|bins| {
+        let tangent_rows = tangent.chunks_exact(channels.count()).map(<[f64]>::to_vec);
+        let terms: Vec<Vec<f64>> = exact.rows_in_kelvin().chain(tangent_rows).collect();
+        // A term that is absorbed in part has no such simple counterpart in the bins.
+        let bins =
+            Bins::new(channels.count(), &exact.whitener).filter(|_| !exact.absorbs_in_part());
+        let binned = bins.and_then(|bins| {
             let average = |mut values: Vec<f64>| {
                 bins.average(&mut values);
                 values
@@ -66,15 +66,14 @@ impl QuadraticForm {
             });
             (None, channels.clone(), with_tangent.flatten().map_or(exact.clone(), Arc::new))
         });
-        let zeros = vec![0.0; channels.count()];
-        let moments = Moments::new(channels.frequency(), &projection, &zeros);
-        Self { channels, projection, moments, bins, data: exact.projected_data() }
+        let moments = Moments::without_data(channels.frequency(), &projection);
+        Self { channels, projection, moments, bins, data: exact.perfect_fit() }
     }
 
     /// Sets `out` to the data less `others`, which are in K at the spectrum's own channels.
     #[inline(always)]
     pub fn subtract<S: Simd>(&self, simd: S, others: &[f64], out: &mut Remainder) {
-        let Remainder { values, sums, centre } = out;
+        let Remainder { values, pull, sums, centre } = out;
         values.clear();
         values.extend(self.data.iter().zip(others).map(|(data, other)| data - other));
         if let Some(bins) = &self.bins {
@@ -82,6 +81,11 @@ impl QuadraticForm {
         }
         self.projection.whitener.apply(simd, values);
         self.projection.remove_basis_with(simd, values);
+        if self.projection.absorbs_in_part() {
+            pull.clone_from(values);
+            self.projection.remove_basis_with(simd, pull);
+        }
+        let values = if pull.is_empty() { values } else { pull };
         if self.moments.is_some() {
             let frequency = self.channels.frequency();
             let scales = self.projection.whitener.scales();
@@ -98,7 +102,13 @@ impl QuadraticForm {
 }
 
 impl Remainder {
-    /// Σ W·`values`·(ν − `centre`)ᵖ over channels `start..end`.
+    /// What the part of χ² that is linear in the whitened curve multiplies it by.
+    #[inline(always)]
+    pub fn pull(&self) -> &[f64] {
+        if self.pull.is_empty() { &self.values } else { &self.pull }
+    }
+
+    /// Σ W·S·`values`·(ν − `centre`)ᵖ over channels `start..end`.
     #[inline(always)]
     pub fn moments(&self, start: usize, end: usize, centre: f64) -> Four {
         let (before, after, shift) = (self.sums[start], self.sums[end], self.centre - centre);

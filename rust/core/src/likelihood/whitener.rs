@@ -12,8 +12,9 @@ const ROUNDING: f64 = 1e-13;
 /// A shorter row fills no vector, and a plain loop is quicker.
 const SHORT_ROW: usize = 8;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub enum Whitener {
+    #[default]
     Identity,
     Diagonal(Vec<f64>),
     /// Lower triangular. Each row holds the `width` entries that end at its diagonal.

@@ -6,6 +6,7 @@ use super::{GROUP, Model, Scratch};
 use crate::Result;
 use crate::likelihood::foreground::Foreground;
 use crate::likelihood::moments::Moments;
+use crate::likelihood::projection::Projection;
 use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
 use crate::signal::flexknot::{Misfit, spline};
@@ -98,8 +99,10 @@ impl Model {
             &model, simd, moments: &'a Moments, knots: &'a [f64], scratch: &'a mut Scratch
         ) -> f64 {
             if model.build_knots(knots, scratch) {
-                // Rounding can leave a perfect fit, or a wild curve's, a little below zero.
-                moments.chi_squared(simd, &scratch.knots.pieces).abs()
+                match moments.chi_squared(simd, &scratch.knots.pieces) {
+                    Some(value) => value,
+                    None => model.chi_squared_at_channels(knots, scratch),
+                }
             } else {
                 f64::INFINITY
             }
@@ -120,14 +123,17 @@ impl Model {
                 for ((theta, curve), valid) in curves.zip(&mut valid) {
                     *valid = flexknot.build(model.noise.split(theta).0, &model.channels, curve);
                 }
-                for ((value, curve), valid) in out.iter_mut().zip(&scratch.group).zip(valid) {
-                    *value = f64::INFINITY;
+                let mut found = [Some(f64::INFINITY); GROUP];
+                for ((value, curve), valid) in found.iter_mut().zip(&scratch.group).zip(valid) {
                     if valid {
-                        *value = moments.chi_squared(simd, &curve.pieces).abs();
+                        *value = moments.chi_squared(simd, &curve.pieces);
                     }
                 }
-                for (theta, value) in rows.chunks_exact(width).zip(out) {
-                    *value = model.noise.log_likelihood(*value, model.noise.split(theta).1);
+                for ((theta, value), found) in rows.chunks_exact(width).zip(out).zip(found) {
+                    let (knots, sigma) = model.noise.split(theta);
+                    let chi_squared =
+                        found.unwrap_or_else(|| model.chi_squared_at_channels(knots, scratch));
+                    *value = model.noise.log_likelihood(chi_squared, sigma);
                 }
             }
         }
@@ -157,17 +163,35 @@ impl Model {
             &model, _simd, parameters: &'a [f64], scratch: &'a mut Scratch
         ) -> Result<()> {
             let Some(foreground) = &model.foreground else { return Ok(()) };
-            let own = &parameters[parameters.len() - foreground.priors.len()..];
+            let own = &parameters[model.foreground_entries(parameters.len())];
             foreground.add_to::<S>(&mut scratch.curve, own, &mut scratch.spare)
         }
     }
 
     vectorised! {
         pub(super) fn chi_squared_from_signal via run_narrow(
-            &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch
+            &model, simd, projection: &'a Projection, parameters: &'a [f64],
+            scratch: &'a mut Scratch
         ) -> Result<f64> {
             model.add_foreground(parameters, scratch)?;
-            Ok(model.projection.chi_squared(simd, &mut scratch.curve).abs())
+            Ok(projection.chi_squared(simd, &mut scratch.curve))
+        }
+    }
+
+    vectorised! {
+        /// Appends the exact residuals of the signal in `scratch`, times `scale`, and those of w.
+        pub(super) fn append_exact_residuals via run_narrow(
+            &model, simd, projection: &'a Projection, parameters: &'a [f64], scale: f64,
+            scratch: &'a mut Scratch, out: &'a mut Vec<f64>
+        ) -> Result<()> {
+            model.add_foreground(parameters, scratch)?;
+            projection.residual_with(simd, &mut scratch.curve);
+            out.extend(scratch.curve.iter().map(|residual| scale * residual));
+            if let Some(flexknot) = &model.flexknot {
+                spline::fill::<S>(&scratch.knots.pieces, model.channels.frequency(), &mut scratch.curve);
+                flexknot.append_prior_residuals(&scratch.curve, 1.0, out);
+            }
+            Ok(())
         }
     }
 

@@ -1,8 +1,10 @@
 //! A spectrum, a foreground, a noise model and a parametric signal, as one likelihood.
 //!
-//! θ holds the knots (if any), each shape's parameters, a non-linear foreground's, and a free σ.
-//! The number of knots is read from its length, so one model serves every N.
+//! θ holds the knots (if any), each shape's parameters, a non-linear foreground's, those of the
+//! noise's shape, and a free σ. The number of knots is read from its length, so one model serves
+//! every N.
 
+mod forms;
 mod kernels;
 mod posterior;
 mod space;
@@ -10,17 +12,19 @@ mod target;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use self::forms::Forms;
 pub use self::posterior::ModelTarget;
 pub use self::space::Space;
 pub use self::target::{Differentiable, Target};
 use crate::likelihood::channels::Channels;
+use crate::likelihood::correlated::Reshaped;
 use crate::likelihood::foreground::Foreground;
 use crate::likelihood::moments::Moments;
 use crate::likelihood::noise::Noise;
 use crate::likelihood::projection::Projection;
-use crate::likelihood::quadratic_form::QuadraticForm;
 use crate::numeric::prior::Prior;
 use crate::numeric::simd::InstructionSet;
 use crate::numeric::simd::add_scaled;
@@ -31,10 +35,6 @@ use crate::{Error, Result};
 /// The rows of a batch that are evaluated together.
 const GROUP: usize = 8;
 
-/// A foreground's tangent turns as its additions take more of the sky. With this many over their
-/// prior, what is left of the turn is lost in the noise.
-const TANGENTS: usize = 32;
-
 /// Working room that is reused between calls, so that none allocates.
 #[derive(Default)]
 pub struct Scratch {
@@ -42,6 +42,7 @@ pub struct Scratch {
     group: [Curve; GROUP],
     curve: Vec<f64>,
     spare: Vec<f64>,
+    reshaped: Reshaped,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -69,12 +70,13 @@ pub struct Model {
     foreground: Option<Foreground>,
     /// The priors of everything between the knots and σ.
     pub(crate) priors: Vec<Prior>,
+    /// How many of those, at the end, are of the noise's shape.
+    noise_parameters: usize,
     moments: Option<Moments>,
     instructions: InstructionSet,
     /// The samplers' views of the priors and of χ², made when the first one asks.
     space: OnceLock<Space>,
-    /// One, or one for each stretch of a foreground's last parameter if that is not anchored.
-    quadratic_forms: Vec<OnceLock<QuadraticForm>>,
+    forms: Forms,
 }
 
 impl Model {
@@ -87,14 +89,13 @@ impl Model {
         instructions: InstructionSet,
     ) -> Self {
         let signal_priors = shapes.iter().flat_map(|shape| &shape.priors);
-        let priors =
-            signal_priors.chain(foreground.iter().flat_map(|f| &f.priors)).copied().collect();
-        let knots_alone = flexknot.is_some() && shapes.is_empty() && foreground.is_none();
-        let moments = knots_alone
-            .then(|| Moments::new(channels.frequency(), &projection, &projection.data))
-            .flatten();
-        let turns = foreground.as_ref().is_some_and(|f| f.priors.len() > f.anchor.base.len());
-        let forms = if turns { TANGENTS } else { 1 };
+        let others = signal_priors.chain(foreground.iter().flat_map(|f| &f.priors)).copied();
+        let priors: Vec<Prior> = others.chain(noise.shape_priors()).collect();
+        let knots_alone = flexknot.is_some() && shapes.is_empty() && priors.is_empty();
+        let moments =
+            knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten();
+        let noise_parameters = noise.shape_priors().count();
+        let forms = Forms::new(foreground.as_ref(), noise_parameters);
         Self {
             channels,
             projection,
@@ -103,10 +104,11 @@ impl Model {
             shapes,
             foreground,
             priors,
+            noise_parameters,
             moments,
             instructions,
             space: OnceLock::new(),
-            quadratic_forms: (0..forms).map(|_| OnceLock::new()).collect(),
+            forms,
         }
     }
 
@@ -144,7 +146,15 @@ impl Model {
 
     /// How many of the parameters after the knots belong to the signal.
     pub(crate) fn shape_parameters(&self) -> usize {
-        self.priors.len() - self.foreground.as_ref().map_or(0, |f| f.priors.len())
+        self.foreground_entries(self.priors.len()).start
+    }
+
+    /// Where a non-linear foreground's parameters lie in θ without σ, of this length. The noise's
+    /// come after them.
+    #[inline(always)]
+    fn foreground_entries(&self, length: usize) -> Range<usize> {
+        let end = length - self.noise_parameters;
+        end - self.foreground.as_ref().map_or(0, |f| f.priors.len())..end
     }
 
     /// The logarithm of `quantity` at θ; −∞ where θ describes no signal.
@@ -164,8 +174,11 @@ impl Model {
         if log_prior == f64::NEG_INFINITY {
             return Ok(log_prior);
         }
-        let value =
-            log_prior + self.noise.log_likelihood(self.chi_squared(parameters, scratch)?, sigma);
+        let (chi_squared, log_volume) = match self.noise_parameters {
+            0 => (self.chi_squared(parameters, scratch)?, 0.0),
+            _ => self.chi_squared_reshaped(parameters, scratch)?,
+        };
+        let value = log_prior + log_volume + self.noise.log_likelihood(chi_squared, sigma);
         let weighted = quantity != Quantity::Likelihood && value > f64::NEG_INFINITY;
         Ok(if weighted { value + self.log_weight(scratch) } else { value })
     }
@@ -189,7 +202,7 @@ impl Model {
         Ok(())
     }
 
-    /// χ² at θ without σ; +∞ or NaN where that describes no signal.
+    /// χ² at θ without σ, for noise of a fixed shape; +∞ or NaN where that describes no signal.
     #[inline(always)]
     pub(crate) fn chi_squared(&self, parameters: &[f64], scratch: &mut Scratch) -> Result<f64> {
         if let Some(moments) = &self.moments {
@@ -198,7 +211,39 @@ impl Model {
         if !self.fill_signal(parameters, scratch)? {
             return Ok(f64::INFINITY);
         }
-        self.chi_squared_from_signal(parameters, scratch)
+        self.chi_squared_from_signal(&self.projection, parameters, scratch)
+    }
+
+    /// The same for a fitted shape, with what that adds to ln L besides.
+    fn chi_squared_reshaped(
+        &self,
+        parameters: &[f64],
+        scratch: &mut Scratch,
+    ) -> Result<(f64, f64)> {
+        let mut reshaped = std::mem::take(&mut scratch.reshaped);
+        let values = &parameters[parameters.len() - self.noise_parameters..];
+        let mut found = (f64::INFINITY, 0.0);
+        if self.reshape(values, &mut reshaped) && self.fill_signal(parameters, scratch)? {
+            let chi_squared =
+                self.chi_squared_from_signal(&reshaped.projection, parameters, scratch);
+            found = (chi_squared?, reshaped.log_volume);
+        }
+        scratch.reshaped = reshaped;
+        Ok(found)
+    }
+
+    /// Returns whether the noise's shape is fitted, and `values` are possible.
+    fn reshape(&self, values: &[f64], out: &mut Reshaped) -> bool {
+        self.noise.shape().is_some_and(|shape| shape.reshape_into(values, out))
+    }
+
+    /// χ² of knots alone where the table's sums cancel, as for a steep curve that the foreground
+    /// absorbs.
+    #[cold]
+    #[inline(never)]
+    fn chi_squared_at_channels(&self, knots: &[f64], scratch: &mut Scratch) -> f64 {
+        self.fill_knots(knots, scratch);
+        self.projection.chi_squared(pulp::Scalar::new(), &mut scratch.curve)
     }
 
     /// Sets the curve in `scratch` to the signal. Returns whether the parameters describe one.
@@ -232,21 +277,8 @@ impl Model {
         }
         add_scaled(&mut scratch.curve, 1.0, shapes);
         self.foreground.as_ref().map_or(0.0, |foreground| {
-            let first = parameters.len() - foreground.priors.len();
-            self.place(foreground, &mut parameters[first..], scratch)
-        })
-    }
-
-    /// The form that is closest to χ² at a sampler's point.
-    #[inline(always)]
-    fn quadratic_form(&self, point: &[f64]) -> &QuadraticForm {
-        let count = self.quadratic_forms.len();
-        let last = point.last().map_or(0.5, |&value| value);
-        let index = ((last * count as f64) as usize).min(count - 1);
-        self.quadratic_forms[index].get_or_init(|| {
-            let middle = (index as f64 + 0.5) / count as f64;
-            let tangent = self.foreground.as_ref().map_or(Vec::new(), |f| f.tangent(middle));
-            QuadraticForm::new(&self.channels, &self.projection, &tangent)
+            let own = self.foreground_entries(parameters.len());
+            self.place(foreground, &mut parameters[own], scratch)
         })
     }
 

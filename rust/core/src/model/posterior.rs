@@ -2,6 +2,7 @@
 
 use super::{Model, Scratch, Space, Target};
 use crate::Result;
+use crate::likelihood::correlated::Reshaped;
 use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
 use crate::numeric::random::Random;
@@ -18,7 +19,17 @@ struct Shapes {
     /// Their sum at the channels; empty where they describe no signal.
     curve: Vec<f64>,
     remainder: Remainder,
-    has_remainder: bool,
+    /// The number of the form that the remainder is of, if it is up to date.
+    remainder_form: Option<usize>,
+}
+
+/// The same for the coordinates of the noise's shape.
+#[derive(Default)]
+struct NoiseShape {
+    coordinates: Vec<f64>,
+    parameters: Vec<f64>,
+    reshaped: Reshaped,
+    possible: bool,
 }
 
 pub struct ModelTarget<'a> {
@@ -30,6 +41,7 @@ pub struct ModelTarget<'a> {
     proposal_scratch: Scratch,
     /// The latest first. Two, since a chain goes back and forth between its state and a trial.
     shapes: [Shapes; 2],
+    noise_shapes: [NoiseShape; 2],
     parameters: Vec<f64>,
     chi_squared: f64,
 }
@@ -43,7 +55,7 @@ impl<'a> ModelTarget<'a> {
                 knots: model.flexknot.as_ref().map(|flexknot| flexknot.bounds),
                 extras: model.priors.len(),
                 standardised: model.shape_parameters()..model.shape_parameters() + anchored,
-                channels: model.channel_count(),
+                channels: effective_channels(model),
                 smooth_curves: smooth_curves(model),
             }
         });
@@ -54,6 +66,7 @@ impl<'a> ModelTarget<'a> {
             scratch: Scratch::default(),
             proposal_scratch: Scratch::default(),
             shapes: Default::default(),
+            noise_shapes: Default::default(),
             parameters: Vec::new(),
             chi_squared: 1.0,
         }
@@ -80,38 +93,66 @@ impl<'a> ModelTarget<'a> {
                 shapes.curve.clear();
             }
             coordinates.clone_into(&mut key);
-            (shapes.coordinates, shapes.has_remainder) = (Some(key), false);
+            (shapes.coordinates, shapes.remainder_form) = (Some(key), None);
         }
         point.clone_into(&mut self.parameters);
         self.parameters[own].copy_from_slice(&shapes.parameters);
         Ok(!shapes.curve.is_empty())
     }
 
-    /// Fills `parameters`, and returns χ² and ln of the Jacobian.
+    /// After `recall_shapes`, the same for a fitted shape of the noise. Returns whether it is possible.
+    fn recall_noise(&mut self, point: &[f64]) -> bool {
+        let first = point.len() - self.model.noise_parameters;
+        let coordinates = &point[first..];
+        if coordinates.is_empty() {
+            return true;
+        }
+        if self.noise_shapes[0].coordinates != coordinates {
+            self.noise_shapes.swap(0, 1);
+        }
+        let shape = &mut self.noise_shapes[0];
+        if shape.coordinates != coordinates {
+            coordinates.clone_into(&mut shape.coordinates);
+            shape.parameters.clear();
+            let priors = coordinates.iter().zip(self.model.noise.shape_priors());
+            shape.parameters.extend(priors.map(|(&u, prior)| prior.quantile(u)));
+            shape.possible = self.model.reshape(&shape.parameters, &mut shape.reshaped);
+        }
+        self.parameters[first..].copy_from_slice(&shape.parameters);
+        shape.possible
+    }
+
+    /// Fills `parameters`, and returns χ² and the rest of ln L that varies: a Jacobian, and the
+    /// foreground's volume.
     fn locate(&mut self, point: &[f64]) -> Result<(f64, f64)> {
         if self.space.extras == 0 {
             point.clone_into(&mut self.parameters);
             return Ok((self.model.chi_squared(point, &mut self.scratch)?, 0.0));
         }
-        if self.recall_shapes(point)? {
+        if self.recall_shapes(point)? & self.recall_noise(point) {
             let (model, scratch) = (self.model, &mut self.scratch);
+            let Reshaped { projection, log_volume, .. } = &self.noise_shapes[0].reshaped;
+            let projection =
+                if model.noise_parameters > 0 { projection } else { &model.projection };
             let log_jacobian =
                 model.place_foreground(&mut self.parameters, &self.shapes[0].curve, scratch);
             if log_jacobian.is_finite() {
-                let chi_squared = model.chi_squared_from_signal(&self.parameters, scratch)?;
-                return Ok((chi_squared, log_jacobian));
+                let chi_squared =
+                    model.chi_squared_from_signal(projection, &self.parameters, scratch)?;
+                return Ok((chi_squared, log_jacobian + log_volume));
             }
         }
         Ok((f64::INFINITY, 0.0))
     }
 
     /// Makes the remainder of `shapes[0]` that of `point`, and returns whether it has one.
-    fn find_remainder(&mut self, point: &[f64], form: &QuadraticForm) -> Result<bool> {
+    fn find_remainder(&mut self, point: &[f64], number: usize) -> Result<bool> {
         if !self.recall_shapes(point)? {
             return Ok(false);
         }
         let (model, scratch) = (self.model, &mut self.proposal_scratch);
-        let Shapes { curve, remainder, has_remainder, .. } = &mut self.shapes[0];
+        let form = model.quadratic_form(number);
+        let Shapes { curve, remainder, remainder_form, .. } = &mut self.shapes[0];
         if model.foreground.is_some() {
             // A non-linear foreground moves with the knots, so its remainder cannot be kept.
             if !model.place_foreground(&mut self.parameters, curve, scratch).is_finite() {
@@ -120,9 +161,31 @@ impl<'a> ModelTarget<'a> {
             scratch.curve.copy_from_slice(curve);
             model.add_foreground(&self.parameters, scratch)?;
             model.subtract(form, &scratch.curve, remainder);
-        } else if !std::mem::replace(has_remainder, true) {
+        } else if remainder_form.replace(number) != Some(number) {
             model.subtract(form, curve, remainder);
         }
+        Ok(true)
+    }
+
+    /// The residuals where the noise's shape is fitted. No form knows how they change with it, so
+    /// these are the exact ones, stretched so that their squares hold the foreground's volume too.
+    fn append_reshaped(
+        &mut self,
+        point: &[f64],
+        precision: f64,
+        out: &mut Vec<f64>,
+    ) -> Result<bool> {
+        if !(self.recall_shapes(point)? && self.recall_noise(point)) {
+            return Ok(false);
+        }
+        let (model, scratch) = (self.model, &mut self.proposal_scratch);
+        if !model.place_foreground(&mut self.parameters, &self.shapes[0].curve, scratch).is_finite()
+        {
+            return Ok(false);
+        }
+        let Reshaped { projection, log_volume, .. } = &self.noise_shapes[0].reshaped;
+        let scale = precision.sqrt() * (-log_volume / model.noise.exponent).exp();
+        model.append_exact_residuals(projection, &self.parameters, scale, scratch, out)?;
         Ok(true)
     }
 
@@ -178,12 +241,15 @@ impl Target for ModelTarget<'_> {
         precision: f64,
         out: &mut Vec<f64>,
     ) -> Result<bool> {
-        let (model, form) = (self.model, self.model.quadratic_form(point));
-        Ok(self.find_remainder(point, form)? && {
+        if self.model.noise_parameters > 0 {
+            return self.append_reshaped(point, precision, out);
+        }
+        let (model, number) = (self.model, self.model.forms.nearest(point));
+        Ok(self.find_remainder(point, number)? && {
             let (knots, remainder) = (model.split(point).0, &self.shapes[0].remainder);
             model.append_residuals(
                 knots,
-                form,
+                model.quadratic_form(number),
                 remainder,
                 precision,
                 &mut self.proposal_scratch,
@@ -197,15 +263,21 @@ impl Target for ModelTarget<'_> {
         let misfit = if let Some(moments) = &model.moments {
             Misfit::Tabulated(moments, &model.channels)
         } else {
-            let form = model.quadratic_form(point);
-            if !self.find_remainder(point, form)? {
+            let number = model.forms.nearest(point);
+            if !self.find_remainder(point, number)? {
                 return Ok(false);
             }
-            Misfit::General(form, &self.shapes[0].remainder)
+            Misfit::General(model.quadratic_form(number), &self.shapes[0].remainder)
         };
         model.linearise(model.split(point).0, misfit, &mut self.proposal_scratch, out);
         Ok(true)
     }
+}
+
+/// The channels, each counted as often as there are spectra that measure it.
+fn effective_channels(model: &Model) -> usize {
+    let count = model.channel_count() as f64;
+    (count * (2.0 * model.projection.whitener.log_determinant() / count).exp()).round() as usize
 }
 
 /// Curves that the foreground absorbs, of unit RMS, on an even grid over the knots' range.
@@ -214,14 +286,13 @@ fn smooth_curves(model: &Model) -> Vec<Vec<f64>> {
         return Vec::new();
     };
     let (low, high) = flexknot.bounds.frequency;
-    let QuadraticForm { channels, projection, .. } = model.quadratic_form(&[]);
-    let resample = |row: &[f64]| {
-        let mut curve = row.to_vec();
-        projection.whitener.restore(&mut curve);
-        let rms = (curve.iter().map(|value| value * value).sum::<f64>() / row.len() as f64).sqrt();
+    let QuadraticForm { channels, projection, .. } = model.quadratic_form(model.forms.middle());
+    let resample = |curve: Vec<f64>| {
+        let rms =
+            (curve.iter().map(|value| value * value).sum::<f64>() / curve.len() as f64).sqrt();
         let fractions = (0..CURVE_POINTS).map(|index| (index as f64 + 0.5) / CURVE_POINTS as f64);
-        let nearest = |u: f64| channels.count_below(low + u * (high - low)).min(row.len() - 1);
+        let nearest = |u: f64| channels.count_below(low + u * (high - low)).min(curve.len() - 1);
         fractions.map(|u| curve[nearest(u)] / rms).collect()
     };
-    projection.rows().map(resample).collect()
+    projection.rows_in_kelvin().map(resample).collect()
 }

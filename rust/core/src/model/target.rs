@@ -48,11 +48,11 @@ pub trait Target {
     }
 }
 
-/// A likelihood of positive parameters.
+/// A likelihood with a gradient.
 pub trait Differentiable {
     fn priors(&self) -> &[Prior];
 
-    /// ln L, and into `gradient` its derivatives in the logarithm of each parameter.
+    /// ln L, and into `gradient` its derivatives.
     fn log_likelihood(&self, theta: &[f64], gradient: Option<&mut [f64]>) -> Result<f64>;
 }
 

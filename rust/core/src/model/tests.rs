@@ -25,7 +25,7 @@ fn from_moments(simd: impl Simd, model: &Model) -> (f64, Vec<f64>) {
         &mut fit,
     );
     let upper = (0..5).flat_map(|i| fit.row_mut(i)[i..=5].to_vec()).collect();
-    (moments.chi_squared(simd, &scratch.knots.pieces), upper)
+    (moments.chi_squared(simd, &scratch.knots.pieces).unwrap(), upper)
 }
 
 #[test]

@@ -25,8 +25,8 @@ pub const STATISTICS: [&str; 7] =
 /// A chain starts at the best of this many draws from the prior.
 const STARTING_DRAWS: usize = 30;
 
-/// A parameter as a function of an unbounded coordinate: its logarithm, squeezed by a logistic
-/// curve if the prior has bounds.
+/// A parameter as a function of an unbounded coordinate: its logarithm if it is positive, squeezed
+/// by a logistic curve if the prior has bounds.
 struct Mapped {
     value: f64,
     /// d value / d coordinate, and the derivative of its logarithm.
@@ -35,6 +35,9 @@ struct Mapped {
 }
 
 fn constrain(prior: Prior, coordinate: f64) -> Mapped {
+    if let Prior::Normal { mean, sd } = prior {
+        return Mapped { value: mean + sd * coordinate, stretch: sd, stretch_slope: 0.0 };
+    }
     let (low, high) = prior.support();
     if high.is_infinite() {
         let value = coordinate.exp();
@@ -46,14 +49,18 @@ fn constrain(prior: Prior, coordinate: f64) -> Mapped {
         let value = (low * (high / low).powf(share)).min(high);
         return Mapped { value, stretch: value * rate, stretch_slope: rate + rest - share };
     }
-    Mapped { value: high * share, stretch: high * share * rest, stretch_slope: rest - share }
+    let (value, stretch) = ((low + (high - low) * share).min(high), (high - low) * share * rest);
+    Mapped { value, stretch, stretch_slope: rest - share }
 }
 
 fn unconstrain(prior: Prior, value: f64) -> f64 {
+    if let Prior::Normal { mean, sd } = prior {
+        return (value - mean) / sd;
+    }
     match prior.support() {
         (_, high) if high.is_infinite() => value.ln(),
         (low, high) if low > 0.0 => ((value / low).ln() / (high / value).ln()).ln(),
-        (_, high) => (value / (high - value)).ln(),
+        (low, high) => ((value - low) / (high - value)).ln(),
     }
 }
 
@@ -76,8 +83,7 @@ pub fn log_density(
     let log_likelihood =
         model.log_likelihood(&theta, gradient.as_deref_mut()).unwrap_or(f64::NEG_INFINITY);
     for ((slope, prior), m) in gradient.into_iter().flatten().zip(priors).zip(&mapped) {
-        *slope =
-            (*slope / m.value + prior.log_density_slope(m.value)) * m.stretch + m.stretch_slope;
+        *slope = (*slope + prior.log_density_slope(m.value)) * m.stretch + m.stretch_slope;
     }
     log_likelihood + log_prior
 }

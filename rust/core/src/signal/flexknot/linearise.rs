@@ -201,7 +201,7 @@ fn from_channels<S: Simd>(
         for row in projection.rows() {
             rows.push(dot(simd, column, &row[span.start..]));
         }
-        out.row_mut(j)[count] = dot(simd, column, &remainder.values[span.start..]);
+        out.row_mut(j)[count] = dot(simd, column, &remainder.pull()[span.start..]);
         for i in 0..=j {
             let shared = &columns[i * n..][span.start..spans[i].end.max(span.start)];
             let along_basis: f64 =

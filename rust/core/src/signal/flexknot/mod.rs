@@ -180,7 +180,8 @@ impl FlexKnot {
                 if lowest >= -limit && highest <= limit { 0.0 } else { f64::NEG_INFINITY }
             }
             (SignalPrior::Pointwise { scale }, Some(squares)) => {
-                -0.5 * squares.chi_squared(simd, pieces).abs() / (scale * scale)
+                // Only a sum that is zero within rounding can cancel.
+                -0.5 * squares.chi_squared(simd, pieces).unwrap_or(0.0) / (scale * scale)
             }
             _ => 0.0,
         };

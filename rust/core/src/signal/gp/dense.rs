@@ -3,10 +3,11 @@
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Col, ColRef, Mat, MatMut, Par};
+use faer::{ColRef, Mat, MatMut, Par};
 
-use super::linalg::{cholesky, for_each_column};
+use super::linalg::{absorbed_columns, cholesky, for_each_column};
 use super::{GaussianProcess, Kernel, Scales, Solution};
+use crate::likelihood::projection::Projection;
 use crate::likelihood::whitener::Whitener;
 use crate::numeric::random::Random;
 
@@ -34,7 +35,7 @@ fn correlation(kernel: Kernel, distance: f64) -> (f64, f64) {
 }
 
 /// W K Wᵀ for the correlation K, and the same for its derivative in ln length scale.
-fn whitened_kernels(gp: &GaussianProcess, length: f64) -> [Mat<f64>; 2] {
+fn whitened_kernels(gp: &GaussianProcess, whitener: &Whitener, length: f64) -> [Mat<f64>; 2] {
     let (x, n) = (&gp.frequency, gp.frequency.len());
     let mut matrices = [Mat::zeros(n, n), Mat::zeros(n, n)];
     for j in 0..n {
@@ -45,11 +46,11 @@ fn whitened_kernels(gp: &GaussianProcess, length: f64) -> [Mat<f64>; 2] {
             }
         }
     }
-    if !matches!(gp.projection.whitener, Whitener::Identity) {
+    if !matches!(whitener, Whitener::Identity) {
         for matrix in &mut matrices {
-            for_each_column(matrix, |column| gp.projection.whitener.whiten(column));
+            for_each_column(matrix, |column| whitener.whiten(column));
             *matrix = matrix.transpose().to_owned();
-            for_each_column(matrix, |column| gp.projection.whitener.whiten(column));
+            for_each_column(matrix, |column| whitener.whiten(column));
         }
     }
     matrices
@@ -60,36 +61,46 @@ fn solve_in_place(factor: &Mat<f64>, mut values: MatMut<'_, f64>) {
     solve_upper_triangular_in_place(factor.transpose(), values, Par::Seq);
 }
 
-/// The map T = I − RQ from an unconstrained draw to the part of it that the data see:
-/// conditioning on Qs = 0 for the orthogonal process, and plain projection otherwise.
+/// The map T = S·C from an unconstrained draw to the part of it that the data see. C conditions
+/// the orthogonal process on having no part along its constraints. Each is I − response·basisᵀ.
 struct Restriction {
-    basis: Mat<f64>,
-    response: Mat<f64>,
+    conditioning: [Mat<f64>; 2],
+    /// Without the constraints, along which C leaves nothing.
+    absorption: [Mat<f64>; 2],
+}
+
+fn less_response([basis, response]: &[Mat<f64>; 2], columns: Mat<f64>) -> Mat<f64> {
+    if basis.ncols() == 0 { columns } else { &columns - response * (basis.transpose() * &columns) }
 }
 
 impl Restriction {
-    fn new(gp: &GaussianProcess, kernel: &Mat<f64>) -> Option<Self> {
-        let rows: Vec<&[f64]> = gp.projection.rows().collect();
-        let basis = Mat::from_fn(rows.len(), kernel.nrows(), |j, i| rows[j][i]);
-        let mut response = basis.clone();
-        if gp.orthogonal && !rows.is_empty() {
-            response = &basis * kernel;
-            let mut factor = &response * basis.transpose();
+    fn new(gp: &GaussianProcess, projection: &Projection, kernel: &Mat<f64>) -> Option<Self> {
+        let (count, columns) = (gp.constraints(projection), absorbed_columns(projection));
+        let basis = columns[0].subcols(0, count).to_owned();
+        let mut response = basis.transpose() * kernel;
+        if count > 0 {
+            let mut factor = &response * &basis;
             let floor = f64::EPSILON * factor.norm_max();
-            (0..rows.len()).for_each(|j| factor[(j, j)] += 8.0 * floor);
+            (0..count).for_each(|j| factor[(j, j)] += 8.0 * floor);
             cholesky(factor.as_mut(), floor)?;
             solve_in_place(&factor, response.as_mut());
         }
-        Some(Self { basis, response: response.transpose().to_owned() })
+        let absorption = columns.map(|all| all.subcols(count, all.ncols() - count).to_owned());
+        Some(Self { conditioning: [basis, response.transpose().to_owned()], absorption })
     }
 
-    fn apply(&self, columns: &Mat<f64>) -> Mat<f64> {
-        columns - &self.response * (&self.basis * columns)
+    fn condition(&self, columns: Mat<f64>) -> Mat<f64> {
+        less_response(&self.conditioning, columns)
+    }
+
+    fn absorb(&self, columns: Mat<f64>) -> Mat<f64> {
+        less_response(&self.absorption, columns)
     }
 
     /// T M Tᵀ for a symmetric M.
     fn on_both_sides(&self, matrix: &Mat<f64>) -> Mat<f64> {
-        self.apply(&self.apply(matrix).transpose().to_owned())
+        let apply = |columns| self.absorb(self.condition(columns));
+        apply(apply(matrix.clone()).transpose().to_owned())
     }
 }
 
@@ -101,12 +112,17 @@ fn factorise(restricted: &Mat<f64>, scales: Scales) -> Option<(Mat<f64>, f64)> {
     Some((factor, log_determinant))
 }
 
-pub(super) fn solve(gp: &GaussianProcess, scales: Scales, with_slopes: bool) -> Option<Solution> {
-    let [kernel, kernel_slope] = whitened_kernels(gp, scales.length);
-    let restriction = Restriction::new(gp, &kernel)?;
+pub(super) fn solve(
+    gp: &GaussianProcess,
+    projection: &Projection,
+    scales: Scales,
+    with_slopes: bool,
+) -> Option<Solution> {
+    let [kernel, kernel_slope] = whitened_kernels(gp, &projection.whitener, scales.length);
+    let restriction = Restriction::new(gp, projection, &kernel)?;
     let restricted = restriction.on_both_sides(&kernel);
     let (factor, log_determinant) = factorise(&restricted, scales)?;
-    let data = ColRef::from_slice(&gp.projection.data);
+    let data = ColRef::from_slice(&projection.data);
     let mut weights = data.to_owned();
     solve_in_place(&factor, weights.as_mat_mut());
     let mut solution =
@@ -129,13 +145,14 @@ pub(super) fn solve(gp: &GaussianProcess, scales: Scales, with_slopes: bool) -> 
 /// Draws the whitened signal by correcting a prior draw toward the data (Matheron's rule).
 pub(super) fn draw(
     gp: &GaussianProcess,
+    projection: &Projection,
     scales: Scales,
     random: &mut Random,
     signal: &mut [f64],
 ) -> Option<()> {
-    let [kernel, _] = whitened_kernels(gp, scales.length);
+    let [kernel, _] = whitened_kernels(gp, &projection.whitener, scales.length);
     let n = kernel.nrows();
-    let restriction = Restriction::new(gp, &kernel)?;
+    let restriction = Restriction::new(gp, projection, &kernel)?;
     let restricted = restriction.on_both_sides(&kernel);
     let (factor, _) = factorise(&restricted, scales)?;
 
@@ -152,18 +169,17 @@ pub(super) fn draw(
             &root.col_as_slice(j)[j..],
         );
     }
-    let seen = restriction.apply(&prior);
-    let mut weights =
-        Col::from_fn(n, |i| gp.projection.data[i] - seen[(i, 0)] - scales.sigma * random.normal());
-    solve_in_place(&factor, weights.as_mat_mut());
-    let (start, correction) = if gp.orthogonal {
-        (seen, &restricted * &weights)
-    } else {
-        (prior, &kernel * restriction.apply(&weights.as_mat().to_owned()).col(0))
-    };
+    let start = restriction.condition(prior);
+    let seen = restriction.absorb(start.clone());
+    let mut weights = Mat::from_fn(n, 1, |i, _| {
+        projection.data[i] - seen[(i, 0)] - scales.sigma * random.normal()
+    });
+    solve_in_place(&factor, weights.as_mut());
+    let conditioned = restriction.condition(restriction.condition(kernel).transpose().to_owned());
+    let correction = conditioned * restriction.absorb(weights);
     let gain = (scales.amplitude / scales.sigma).powi(2);
     for (i, value) in signal.iter_mut().enumerate() {
-        *value = start[(i, 0)] + gain * correction[i];
+        *value = start[(i, 0)] + gain * correction[(i, 0)];
     }
     Some(())
 }

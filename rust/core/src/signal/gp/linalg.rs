@@ -6,6 +6,8 @@ use faer::linalg::cholesky::llt::factor::{
 };
 use faer::{Mat, MatMut, Par};
 
+use crate::likelihood::projection::Projection;
+
 /// Overwrites the lower triangle with its Cholesky factor, and returns ln det of the matrix.
 ///
 /// The matrix is known to have no eigenvalue below `floor`. A smaller pivot is rounding, and is
@@ -34,6 +36,13 @@ fn log_product(factors: impl Iterator<Item = f64>) -> f64 {
         }
     }
     sum + product.ln()
+}
+
+/// The rows of R as columns, and the same with their factors, so that S = I − second·firstᵀ.
+pub(super) fn absorbed_columns(projection: &Projection) -> [Mat<f64>; 2] {
+    let rows: Vec<(&[f64], f64)> = projection.rows().zip(projection.row_factors()).collect();
+    let (n, k) = (projection.channels(), rows.len());
+    [Mat::from_fn(n, k, |i, j| rows[j].0[i]), Mat::from_fn(n, k, |i, j| rows[j].1 * rows[j].0[i])]
 }
 
 /// Applies `operation` to each column in turn.

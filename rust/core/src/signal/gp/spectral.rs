@@ -16,9 +16,11 @@ use faer::linalg::triangular_solve::{
 use faer::{ColRef, Mat, Par};
 use pulp::{Simd, WithSimd};
 
-use super::linalg::{cholesky, for_each_column};
+use super::linalg::{absorbed_columns, cholesky, for_each_column};
 use super::{GaussianProcess, Scales, Solution};
 use crate::LN_SQRT_TAU;
+use crate::likelihood::CANCELLED;
+use crate::likelihood::projection::Projection;
 use crate::numeric::random::Random;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 
@@ -42,8 +44,25 @@ pub(super) struct Basis {
     overlaps: Mat<f64>,
 }
 
+/// What is kept for a range of length scales.
+#[derive(Clone)]
+enum Stored {
+    Whole(Arc<Basis>),
+    /// Where the noise's shape is fitted, only the step and the unwhitened Φ stay the same.
+    Features(f64, Arc<Mat<f64>>),
+}
+
+impl Stored {
+    fn columns(&self) -> usize {
+        match self {
+            Self::Whole(basis) => basis.features.ncols(),
+            Self::Features(_, features) => features.ncols(),
+        }
+    }
+}
+
 #[derive(Default)]
-pub(super) struct Bases(RwLock<BTreeMap<i32, Arc<Basis>>>);
+pub(super) struct Bases(RwLock<BTreeMap<i32, Stored>>);
 
 fn feature_count(step: f64, length: f64) -> usize {
     2 * (REACH / (length * step)).round().min(1e9) as usize
@@ -51,7 +70,22 @@ fn feature_count(step: f64, length: f64) -> usize {
 
 impl Bases {
     /// `None` where the length scale is so short that the rank is no saving.
-    pub(super) fn get(&self, gp: &GaussianProcess, length: f64) -> Option<Arc<Basis>> {
+    pub(super) fn get(
+        &self,
+        gp: &GaussianProcess,
+        projection: &Projection,
+        length: f64,
+    ) -> Option<Arc<Basis>> {
+        Some(match self.stored(gp, length)? {
+            Stored::Whole(basis) => basis,
+            Stored::Features(step, features) => {
+                let needed = features.subcols(0, feature_count(step, length).min(features.ncols()));
+                Arc::new(Basis::new(projection, step, needed.to_owned()))
+            }
+        })
+    }
+
+    fn stored(&self, gp: &GaussianProcess, length: f64) -> Option<Stored> {
         let key = (length.log2() * BASES_PER_OCTAVE).floor() as i32;
         if let Some(basis) = self.0.read().unwrap_or_else(PoisonError::into_inner).get(&key) {
             return Some(basis.clone());
@@ -64,10 +98,14 @@ impl Bases {
         if count > n.clamp(96, MOST_FEATURES) || count * n > 8 * MOST_STORED_VALUES {
             return None;
         }
-        let basis = Arc::new(Basis::new(gp, step, count));
+        let features = fourier_features(x, step, count);
+        let basis = match gp.fits_noise_shape() {
+            true => Stored::Features(step, Arc::new(features)),
+            false => Stored::Whole(Arc::new(Basis::new(&gp.projection, step, features))),
+        };
         let mut bases = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        let stored = |bases: &BTreeMap<i32, Arc<Basis>>| -> usize {
-            bases.values().map(|basis| basis.features.ncols() * n).sum()
+        let stored = |bases: &BTreeMap<i32, Stored>| -> usize {
+            bases.values().map(|basis| basis.columns() * n).sum()
         };
         while !bases.is_empty() && stored(&bases) + count * n > MOST_STORED_VALUES {
             let furthest = bases.keys().copied().max_by_key(|other| (other - key).abs())?;
@@ -131,24 +169,26 @@ struct Posterior {
     log_determinant: f64,
 }
 
-impl Basis {
-    fn new(gp: &GaussianProcess, step: f64, count: usize) -> Self {
-        let (x, n) = (&gp.frequency, gp.frequency.len());
-        let middle = 0.5 * (x[0] + x[n - 1]);
-        let mut features = Mat::zeros(n, count);
-        for pair in 0..count / 2 {
-            for (i, x) in x.iter().enumerate() {
-                let (sine, cosine) = ((pair as f64 + 0.5) * step * (x - middle)).sin_cos();
-                (features[(i, 2 * pair)], features[(i, 2 * pair + 1)]) = (cosine, sine);
-            }
+/// The unwhitened Φ.
+fn fourier_features(x: &[f64], step: f64, count: usize) -> Mat<f64> {
+    let middle = 0.5 * (x[0] + x[x.len() - 1]);
+    let mut features = Mat::zeros(x.len(), count);
+    for pair in 0..count / 2 {
+        for (i, x) in x.iter().enumerate() {
+            let (sine, cosine) = ((pair as f64 + 0.5) * step * (x - middle)).sin_cos();
+            (features[(i, 2 * pair)], features[(i, 2 * pair + 1)]) = (cosine, sine);
         }
-        for_each_column(&mut features, |column| gp.projection.whitener.whiten(column));
-        let rows: Vec<&[f64]> =
-            gp.projection.rows().chain([gp.projection.data.as_slice()]).collect();
-        let overlaps =
-            Mat::from_fn(count, rows.len(), |i, j| plain_dot(features.col_as_slice(i), rows[j]));
-        let mut projected = features.clone();
-        for_each_column(&mut projected, |column| gp.projection.remove_basis(column));
+    }
+    features
+}
+
+impl Basis {
+    fn new(projection: &Projection, step: f64, mut features: Mat<f64>) -> Self {
+        for_each_column(&mut features, |column| projection.whitener.whiten(column));
+        let ([mut columns, factored], terms) = (absorbed_columns(projection), projection.terms());
+        columns.push_col(ColRef::from_slice(&projection.pull()));
+        let overlaps = features.transpose() * &columns;
+        let projected = &features - factored * overlaps.subcols(0, terms).transpose();
         Self { step, gram: projected.transpose() * &projected, features, overlaps }
     }
 
@@ -157,14 +197,18 @@ impl Basis {
         (((feature / 2) as f64 + 0.5) * self.step * length).powi(2)
     }
 
-    fn posterior(&self, gp: &GaussianProcess, at: Scales) -> Option<Posterior> {
+    fn posterior(
+        &self,
+        gp: &GaussianProcess,
+        projection: &Projection,
+        at: Scales,
+    ) -> Option<Posterior> {
         let rank = feature_count(self.step, at.length).min(self.gram.ncols());
         let mut scales = vec![0.0; rank];
         for (pair, both) in scales.chunks_exact_mut(2).enumerate() {
             both.fill((-0.25 * self.squared_phase(2 * pair, at.length)).exp());
         }
-        let terms = gp.projection.terms();
-        let constraints = if gp.orthogonal { terms } else { 0 };
+        let (terms, constraints) = (projection.terms(), gp.constraints(projection));
         let mut forbidden =
             Mat::from_fn(rank, constraints, |i, j| scales[i] * self.overlaps[(i, j)]);
         gp.instructions.run(Orthonormalise { columns: &mut forbidden, count: constraints });
@@ -199,17 +243,29 @@ impl Basis {
     pub(super) fn solve(
         &self,
         gp: &GaussianProcess,
+        projection: &Projection,
         at: Scales,
         with_slopes: bool,
     ) -> Option<Solution> {
-        let Posterior { factor, forbidden, mut whitened, log_determinant, .. } =
-            self.posterior(gp, at)?;
+        let Posterior { scales, factor, forbidden, mut whitened, log_determinant } =
+            self.posterior(gp, projection, at)?;
         let (rank, constraints) = (factor.nrows(), forbidden.ncols());
         let explained = at.sigma.powi(2) * whitened.col(constraints).squared_norm_l2();
-        let misfit = (plain_dot(&gp.projection.data, &gp.projection.data) - explained).abs();
-        let mut slopes = [0.0; 2];
-        if with_slopes {
+        let whole = plain_dot(&projection.data, &projection.data);
+        let (mut misfit, mut slopes) = (whole - explained, [0.0; 2]);
+        let cancelled = misfit < CANCELLED * whole;
+        if with_slopes || cancelled {
             solve_upper_triangular_in_place(factor.transpose(), whitened.as_mut(), Par::Seq);
+        }
+        if cancelled {
+            // The same is the misfit of the mean signal plus its cost in the prior.
+            let (mean, mut signal) = (whitened.col(constraints), projection.data.clone());
+            self.synthesise(&scales, at.sigma, mean, &mut signal);
+            projection.remove_basis(&mut signal);
+            add_scaled(&mut signal, -1.0, &projection.data);
+            misfit = plain_dot(&signal, &signal) + at.sigma.powi(2) * mean.squared_norm_l2();
+        }
+        if with_slopes {
             let mut inverse = Mat::zeros(rank, rank);
             invert_lower_triangular(inverse.as_mut(), factor.as_ref(), Par::Seq);
             for j in 0..rank {
@@ -231,11 +287,13 @@ impl Basis {
     pub(super) fn draw(
         &self,
         gp: &GaussianProcess,
+        projection: &Projection,
         at: Scales,
         random: &mut Random,
         signal: &mut [f64],
     ) -> Option<()> {
-        let Posterior { scales, factor, forbidden, whitened, .. } = self.posterior(gp, at)?;
+        let Posterior { scales, factor, forbidden, whitened, .. } =
+            self.posterior(gp, projection, at)?;
         let constraints = forbidden.ncols();
         let mut latent: Vec<f64> =
             whitened.col(constraints).iter().map(|mean| mean + random.normal()).collect();
@@ -245,10 +303,15 @@ impl Basis {
         }
         let mut latent = ColRef::from_slice(&latent).to_owned();
         solve_upper_triangular_in_place(factor.transpose(), latent.as_mat_mut(), Par::Seq);
+        self.synthesise(&scales, at.sigma, latent.as_ref(), signal);
+        Some(())
+    }
+
+    /// Writes the whitened signal Φ·D·u.
+    fn synthesise(&self, scales: &[f64], sigma: f64, latent: ColRef<'_, f64>, signal: &mut [f64]) {
         signal.fill(0.0);
         for (j, scale) in scales.iter().enumerate() {
-            add_scaled(signal, at.sigma * scale * latent[j], self.features.col_as_slice(j));
+            add_scaled(signal, sigma * scale * latent[j], self.features.col_as_slice(j));
         }
-        Some(())
     }
 }

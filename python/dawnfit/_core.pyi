@@ -7,16 +7,18 @@ from ._base.core_types import (
     ForegroundSpec,
     KnotSpec,
     NestedOutput,
+    NoiseShapeSpec,
     PriorSpec,
     ReplicaOutput,
     ShapeSpec,
 )
-from ._base.types import Floats
+from ._base.types import Floats, Ints
 
 __all__ = [
     "EXCLUDED",
     "PRIOR_CONTOUR",
     "VERSION",
+    "Blocks",
     "GaussianProcess",
     "Model",
     "NestedRun",
@@ -26,6 +28,7 @@ __all__ = [
     "Replica",
     "StopFlag",
     "available_cores",
+    "correlated_whitener",
     "instruction_sets",
     "quantiles",
     "round_end",
@@ -39,6 +42,7 @@ def instruction_sets() -> list[str]: ...
 def round_end(sweeps: int) -> int: ...
 def available_cores() -> int: ...
 def quantiles(prior: PriorSpec, fractions: list[float]) -> list[float]: ...
+def correlated_whitener(shape: NoiseShapeSpec, channels: int, fitted: Floats) -> Floats | None: ...
 
 @final
 class Projection:
@@ -49,16 +53,41 @@ class Projection:
         whitener: Floats,
         *,
         prior_scale: float,
-        sigma: float,
-        sigma_is_fixed: bool,
+        sigma: tuple[float, bool],
+        shape: NoiseShapeSpec | None,
         exact: bool,
     ) -> Self: ...
+    @staticmethod
+    def absorbing(
+        directions: Floats,
+        transmissions: Floats,
+        data: Floats,
+        whitener: Floats,
+        *,
+        sigma: tuple[float, bool],
+        normalisation: tuple[float, float, float],
+    ) -> Projection: ...
+    def log_constant(self) -> float: ...
     def basis(self) -> Floats: ...
     def projected_data(self) -> Floats: ...
     def project(self, curves: Floats) -> Floats: ...
     def residuals(self, curves: Floats) -> Floats: ...
     def log_marginal(self, chi_squared: Floats) -> Floats: ...
-    def draw_foreground(self, curves: Floats, sigma: Floats, seed: int) -> Floats: ...
+    def draw_foreground(self, curves: Floats, noise: Floats, seed: int) -> Floats: ...
+
+@final
+class Blocks:
+    def __new__(
+        cls,
+        blocks: list[tuple[Projection, Ints]],
+        channels: int,
+        *,
+        instructions: str,
+        threads: int,
+    ) -> Self: ...
+    def log_likelihood(self, rows: Floats) -> Any: ...
+    def log_marginal(self, rows: Floats) -> Any: ...
+    def weigh(self, rows: Floats, seed: int) -> Floats: ...
 
 @final
 class Model:
@@ -82,7 +111,7 @@ class Model:
     def curves(self, parameters: Floats, with_foreground: bool) -> Floats: ...
     def complete(self, points: Floats, seed: int) -> Floats: ...
     def points_from_cube(self, cube: Floats) -> Floats: ...
-    def log_target_of_cube(self, cube: Floats) -> float: ...
+    def log_target_of_cube(self, cube: Floats) -> Any: ...
 
 @final
 class GaussianProcess:

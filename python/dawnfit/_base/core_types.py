@@ -79,6 +79,16 @@ class ForegroundSpec(TypedDict):
     tangent: Floats
 
 
+class NoiseShapeSpec(TypedDict):
+    #: ln ν less its mean, the gaps in units of the usual one, and a whitening whose product is 1.
+    log_frequency: Floats
+    gaps: Floats
+    scales: Floats
+    #: Each is fixed or fitted.
+    correlation: float | PriorSpec
+    index: float | PriorSpec
+
+
 class NestedOutput(TypedDict):
     """A run's dead points, in ascending order of `log_target`."""
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from .._base import validate
 from .._base.errors import InputError
 from .._base.options import Choice
+from .._data.noise_shape import CORRELATION, INDEX
 from .._data.readers import read_matrix
 from .._inference.defaults import default_sampler
 from .._inference.samplers.base import SAMPLERS, Sampler
@@ -24,6 +25,8 @@ from .flags import Given
 
 Made = TypeVar("Made")
 
+_NOISE_KEYWORDS = {CORRELATION: "correlation", INDEX: "index"}
+
 
 class _Offers:
     """Option values, which are handed to whichever choices take their keywords."""
@@ -34,6 +37,8 @@ class _Offers:
         self._unused = set(self._values)
 
     def add(self, keyword: str, value: object, flag: str) -> None:
+        if keyword in self._values:
+            raise InputError(f"{self._flags[keyword]} and {flag} set the same thing; give one")
         self._values[keyword], self._flags[keyword] = value, flag
         self._unused.add(keyword)
 
@@ -53,7 +58,8 @@ class _Offers:
 def plan_of(arguments: FitArguments) -> Plan:
     texts = parsing.assignments("--prior", arguments.prior)
     priors = {name: parsing.prior(name, text) for name, text in texts.items()}
-    noise_model = _noise(arguments, priors.pop(SIGMA, None))
+    shape = {name: priors.pop(name) for name in texts if name in _NOISE_KEYWORDS}
+    noise_model = _noise(arguments, priors.pop(SIGMA, None), shape)
     own = {name: priors.pop(name) for name in texts if name.startswith(PARAMETER_PREFIX)}
     foreground = _foreground(arguments, own)
     names = arguments.signal or DEFAULT_SIGNALS
@@ -116,10 +122,12 @@ def _foreground(arguments: FitArguments, priors: Mapping[str, Prior]) -> Foregro
     return made
 
 
-def _noise(arguments: FitArguments, prior: Prior | None) -> Noise:
+def _noise(arguments: FitArguments, prior: Prior | None, shape: Mapping[str, Prior]) -> Noise:
     name, _, detail = arguments.noise.partition(":")
     name = validate.one_of("noise model", name.lower(), _NOISES)
     offers = _Offers(arguments.noise_options)
+    for parameter, chosen in shape.items():
+        offers.add(_NOISE_KEYWORDS[parameter], chosen, f"--prior {parameter}")
     if isinstance(prior, HalfNormal):
         offers.add("prior_scale", prior.scale, f"--prior {SIGMA}")
     elif prior is not None:

@@ -56,7 +56,15 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 
 def prior(name: str, text: str) -> priors.Prior:
+    return _prior(f"--prior {name}=", text)
+
+
+def number_or_prior(flag: str, text: str) -> float | priors.Prior:
+    return number(flag, text) if re.fullmatch(_NUMBER, text) else _prior(f"{flag} ", text)
+
+
+def _prior(lead: str, text: str) -> priors.Prior:
     kind, _, numbers = text.partition(":") if text[:1].isalpha() else ("uniform", "", text)
     make, form = _PRIORS[validate.one_of("prior", kind.lower(), _PRIORS)]
-    flag = f"--prior {name}={kind}:{form}"
+    flag = f"{lead}{kind}:{form}"
     return make(*pair(flag, numbers)) if "," in form else make(number(flag, numbers))

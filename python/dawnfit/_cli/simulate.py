@@ -11,6 +11,7 @@ from .._base import validate
 from .._base.errors import InputError
 from .._base.options import either, setting
 from .._base.types import Floats
+from .._data import whitener
 from .._data.readers import ReadOptions, read_curves
 from .._data.spectrum import MAX_CHANNELS, Spectrum
 from .._models.signals import SIGNALS
@@ -18,6 +19,7 @@ from .._models.signals.shape import Shape
 from .._models.signals.shapes import FlattenedGaussian, NoSignal
 from .._results.theory import on_channels
 from .._workflow.storage.files import require_absent, write_text
+from ..noise import correlated
 from . import parsing, sources
 from .arguments import group, overwrite_option, seed_option
 from .display import say
@@ -44,8 +46,10 @@ class SimulateArguments:
         None, "Add the signal to this spectrum, in place of the mock's foreground.", "SPECTRUM"
     )
     sigma: float | None = setting(
-        None, "White noise to add. [default: 0.025, or 0 with --into]", "K"
+        None, "The level of the noise to add. [default: 0.025, or 0 with --into]", "K"
     )
+    noise_correlation: float = setting(0.0, "Of neighbouring channels. [default: 0]", "RHO")
+    noise_index: float = setting(0.0, "The noise is ∝ ν^index. [default: 0]", "X")
     channels: int | None = setting(
         None, "Even channels over --band. [default: those of EDGES]", "N"
     )
@@ -66,11 +70,14 @@ def run(arguments: SimulateArguments) -> None:
     base = _base(arguments, options)
     signal, about = _signal(arguments, options, base.frequency)
     random = np.random.default_rng(validate.integer("--seed", arguments.seed, 0, 2**64 - 1))
+    shape = _noise_shape(arguments, base.frequency, sigma)
+    noise = whitener.restore(shape, random.normal(0.0, sigma, len(base)))
+    deviations = sigma * whitener.deviations(shape, len(base))
     columns = {
         "Frequency [MHz]": base.frequency,
-        "Tsky [K]": base.temperature + signal + random.normal(0.0, sigma, len(base)),
+        "Tsky [K]": base.temperature + signal + noise,
         "Weight": base.weight,
-        "Error [K]": None if base.error is None else np.hypot(base.error, sigma),
+        "Error [K]": None if base.error is None else np.hypot(base.error, deviations),
         "Injected [K]": signal,
     }
     present = {name: values.tolist() for name, values in columns.items() if values is not None}
@@ -81,8 +88,18 @@ def run(arguments: SimulateArguments) -> None:
     write_text(arguments.out, "\n".join(lines) + "\n")
     say(
         f"Wrote {arguments.out}: {len(base)} channels of {base.name}, with {about} and {sigma:g} "
-        "K of noise"
+        f"K of {'correlated ' if arguments.noise_correlation else ''}noise"
     )
+
+
+def _noise_shape(arguments: SimulateArguments, frequency: Floats, sigma: float) -> Floats:
+    """The whitener of the noise, as a fit with the same options has it."""
+    if not (arguments.noise_correlation or arguments.noise_index):
+        return np.empty(0)
+    if not sigma:
+        raise InputError("--noise-correlation and --noise-index shape added noise; give --sigma")
+    noise = correlated(correlation=arguments.noise_correlation, index=arguments.noise_index)
+    return noise._whitening(Spectrum(frequency, frequency, frequency_unit="MHz")).matrix
 
 
 def _base(arguments: SimulateArguments, options: ReadOptions) -> Spectrum:

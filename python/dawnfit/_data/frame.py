@@ -1,6 +1,6 @@
 """The data, a linear foreground and the noise, as plain arrays and as the core's projection."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from .. import _core
 from .._base.types import Floats
+from . import whitener as whiteners
+from .noise_shape import NoiseShape
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,13 +18,15 @@ class Frame:
 
     design: Floats
     data: Floats
-    #: Empty for white noise, a vector for independent channels, or a lower-triangular matrix.
+    #: In any form of the module `whitener`. For a fitted shape, it is at one value of that.
     whitener: Floats
     prior_scale: float
     #: The noise level if it is fixed, and otherwise the scale of its prior.
     sigma: float
     sigma_is_fixed: bool
     exact: bool
+    #: The shape of the noise, if that is fitted.
+    shape: NoiseShape | None = None
 
     @cached_property
     def projection(self) -> _core.Projection:
@@ -31,19 +35,48 @@ class Frame:
             self.data,
             self.whitener,
             prior_scale=self.prior_scale,
-            sigma=self.sigma,
-            sigma_is_fixed=self.sigma_is_fixed,
+            sigma=(self.sigma, self.sigma_is_fixed),
+            shape=self.shape.spec() if self.shape else None,
             exact=self.exact,
         )
 
+    @property
+    def shape_names(self) -> list[str]:
+        """The fitted parameters of the noise's shape."""
+        return list(self.shape.priors) if self.shape else []
+
+    def centred_on(self, values: Floats) -> "Frame":
+        """The same, but whitening as at these values of `shape_names`."""
+        return replace(self, whitener=self.shape.whitener(values)) if self.shape else self
+
+    def at(self, values: Floats) -> "Frame":
+        """With the shape fixed at those values."""
+        return replace(self.centred_on(values), shape=None) if self.shape else self
+
     def whiten(self, curves: Floats) -> Floats:
         """W applied along the last axis."""
-        if self.whitener.ndim == 2:
-            return curves @ self.whitener.T
-        return curves * self.whitener if self.whitener.size else curves
+        return whiteners.apply(self.whitener, curves)
+
+    def whiten_transposed(self, rows: Floats) -> Floats:
+        return whiteners.apply_transposed(self.whitener, rows)
+
+    def restore(self, rows: Floats) -> Floats:
+        """The inverse of `whiten`."""
+        return whiteners.restore(self.whitener, rows)
+
+    def deviations(self) -> Floats:
+        """The standard deviation of each channel's noise, in units of σ."""
+        return whiteners.deviations(self.whitener, len(self.data))
+
+    def precisions(self) -> Floats:
+        """The diagonal of WᵀW."""
+        return whiteners.precisions(self.whitener, len(self.data))
 
     def log_marginal(self, curves: Floats) -> Floats:
-        """ln L of each signal of shape (m, n), with the foreground and a free σ integrated out."""
+        """ln L of each signal of shape (m, n), with the foreground and a free σ integrated out.
+
+        A fitted shape stays at the value that `whitener` has.
+        """
         residuals = self.projection.residuals(curves)
         return self.projection.log_marginal(np.einsum("ij,ij->i", residuals, residuals))
 
@@ -51,4 +84,4 @@ class Frame:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Frame, tuple(self.as_dict().values())
+        return type(self), tuple(self.as_dict().values())

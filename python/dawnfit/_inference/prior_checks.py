@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.types import Floats
-from .._models.noise import White
+from .._data.noise_shape import CORRELATION
 from .._models.non_linear_process import NonLinearProcess, likelihood_of
 from .._models.problem import SIGMA, Problem
 from .._models.signals import PARAMETERS
@@ -46,7 +46,8 @@ def _pressing(name: str, prior: Prior, draws: Floats) -> str | None:
     if name.startswith(_ANGLES) and high - low >= 2 * np.pi - 1e-6:
         return None
     scaled = np.log if isinstance(prior, LogUniform) else np.asarray
-    for bound in (low, high):
+    # Independent channels are the end of what the model can describe, not a choice of prior.
+    for bound in (high,) if name == CORRELATION and low == 0 else (low, high):
         # A flat posterior has 7% of its mass this near a bound, and one that peaks there 12%.
         if np.mean(np.abs(scaled(draws) - scaled(bound)) < 0.25 * np.std(scaled(draws))) > 0.1:
             return (
@@ -125,8 +126,10 @@ def _out_of_reach(process: NonLinearProcess, posterior: Posterior) -> str | None
 
 
 def _unused_noise_columns(problem: Problem) -> str | None:
+    if problem.frame.whitener.size:
+        return None
     for name, values in (("errors", problem.spectrum.error), ("weights", problem.spectrum.weight)):
-        if isinstance(problem.noise, White) and values is not None and np.ptp(values) > 0:
+        if values is not None and np.ptp(values) > 0:
             return (
                 f"The spectrum has unequal {name}, but white noise was fitted. To use them, choose "
                 f"df.noise.{name}() (--noise {name})."

@@ -97,12 +97,7 @@ def anchor_custom(function: Callback, priors: list[Prior], frame: Frame) -> Anch
         raise InputError(
             "the custom foreground is infinite wherever it was tried; check its priors"
         )
-    jacobian = fit.jac.T
-    if frame.whitener.size:
-        whitener = frame.whitener
-        jacobian = (
-            jacobian / whitener if whitener.ndim == 1 else np.linalg.solve(whitener, fit.jac).T
-        )
+    jacobian = frame.restore(fit.jac.T)
     shift = fit.x @ jacobian - best
     spec = _within_bounds(jacobian, frame.data + shift, frame.data - best, ranges, frame)
     spec["base"] = spec["base"] + spec["gain"] @ shift
@@ -164,7 +159,7 @@ def _linearised(
     orthonormal, upper = np.linalg.qr(stacked[:, ::-1])
     spread = np.linalg.inv(upper)[::-1, ::-1]
     from_data, from_prior = np.split(spread @ orthonormal[:, ::-1].T, [len(frame.data)], axis=1)
-    gain = from_data @ frame.whitener if frame.whitener.ndim == 2 else frame.whiten(from_data)
+    gain = frame.whiten_transposed(from_data)
     return {
         "base": from_prior @ (centres / widths),
         "gain": gain / sigma,

@@ -9,18 +9,22 @@ import numpy as np
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats
+from .._data.noise_shape import CORRELATION, INDEX, NoiseShape
 from .._data.per_channel import checked_order, on_usable_channels
 from .._data.spectrum import Spectrum
+from ..priors import Prior
 from .custom import digest
 from .settings import NoiseSettings
 
 
 @dataclass(frozen=True)
 class Whitening:
-    #: W: empty for the identity, a vector for independent channels, or a lower-triangular matrix.
+    #: W, in any form of the module `whitener`.
     matrix: Floats
     #: The noise level σ that the given errors imply, in K.
     typical_error: float
+    #: For correlated noise. Where it is fitted, `matrix` is at the medians of its priors.
+    shape: NoiseShape | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,6 +48,15 @@ class Noise(ABC):
     @abstractmethod
     def _whitening(self, spectrum: Spectrum) -> Whitening:
         """For a covariance C: W with W C Wᵀ = σ²·1 and det W = 1, so that σ²ⁿ = det C."""
+
+    @property
+    def _priors(self) -> dict[str, Prior]:
+        """Those of the fitted parameters of its shape."""
+        return {}
+
+    def _released_record(self) -> NoiseSettings:
+        """What versions up to 0.2.0 recorded for it."""
+        return self._describe()
 
     def _describe(self) -> NoiseSettings:
         settings: NoiseSettings = {"name": self._name, "free_level": self._free}
@@ -95,6 +108,20 @@ class White(Independent):
         return np.ones(1)
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FixedWhite(White):
+    _sigma: float
+
+    def _deviations(self, spectrum: Spectrum) -> Floats:
+        return np.array([self._sigma])
+
+    def _describe(self) -> NoiseSettings:
+        return super()._describe() | {"sigma": self._sigma}
+
+    def _released_record(self) -> NoiseSettings:
+        return Errors(_free=False, _prior_scale=1.0, _values=np.array(self._sigma))._describe()
+
+
 class Radiometric(Independent):
     _name = "radiometric"
     _remedy = "use white noise"
@@ -140,3 +167,46 @@ class Covariance(Noise):
         typical = float(np.exp(np.log(np.diag(root)).mean()))
         inverse = solve_triangular(root / typical, np.eye(len(root)), lower=True)
         return Whitening(inverse, typical)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Correlated(Noise):
+    _name = "correlated"
+    _correlation: float | Prior
+    _index: float | Prior
+
+    def __repr__(self) -> str:
+        return f"correlated(correlation={self._correlation!r}, index={self._index!r})"
+
+    @property
+    def _settings(self) -> dict[str, float | Prior]:
+        return {CORRELATION: self._correlation, INDEX: self._index}
+
+    @property
+    def _priors(self) -> dict[str, Prior]:
+        return {name: value for name, value in self._settings.items() if isinstance(value, Prior)}
+
+    def _whitening(self, spectrum: Spectrum) -> Whitening:
+        kind: type[Independent] = White if spectrum.weight is None else Weights
+        if spectrum.error is not None:
+            kind = Errors
+        own = kind(_prior_scale=self._prior_scale)._whitening(spectrum)
+        gaps = np.diff(spectrum.frequency)
+        shape = NoiseShape(
+            spectrum.frequency,
+            np.concatenate([[np.inf], gaps / np.median(gaps) if gaps.size else gaps]),
+            own.matrix if own.matrix.size else np.ones(len(spectrum)),
+            {k: v._spec() if isinstance(v, Prior) else v for k, v in self._settings.items()},
+        )
+        return whitening_of(shape, own.typical_error)
+
+    def _describe(self) -> NoiseSettings:
+        correlation, index = (
+            repr(v) if isinstance(v, Prior) else v for v in self._settings.values()
+        )
+        return super()._describe() | {"correlation": correlation, "index": index}
+
+
+def whitening_of(shape: NoiseShape, typical_error: float) -> Whitening:
+    medians = shape.quantiles(np.full(len(shape.priors), 0.5))
+    return Whitening(shape.whitener(medians), typical_error, shape)

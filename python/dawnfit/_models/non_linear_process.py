@@ -28,8 +28,29 @@ _FLAT = 1e30
 
 
 @dataclass(frozen=True, eq=False)
+class _Tangent:
+    """What the process is orthogonal to, under one shape of the noise."""
+
+    #: With those directions as its foreground, and with none.
+    frame: Frame
+    bare: Frame
+
+    @cached_property
+    def basis(self) -> Floats:
+        return self.frame.projection.basis()
+
+    @cached_property
+    def log_constant(self) -> float:
+        """Trades the core's flat prior along the tangent for the normalisation of the noise."""
+        return self.bare.projection.log_constant() - self.frame.projection.log_constant()
+
+    def chi_squared(self, residual: Floats) -> float:
+        return float(np.sum((self.basis @ self.frame.whiten(residual)) ** 2))
+
+
+@dataclass(frozen=True, eq=False)
 class NonLinearProcess:
-    """θ holds the amplitude, the length scale, the foreground's parameters b, and a free σ."""
+    """θ holds the amplitude, the length scale, the foreground's b, and the noise's parameters."""
 
     problem: ProcessProblem
 
@@ -43,7 +64,12 @@ class NonLinearProcess:
 
     @cached_property
     def foreground_columns(self) -> slice:
-        return slice(len(self.problem.signal._chosen), len(self.problem.priors))
+        return slice(len(self.problem.signal._chosen), self.shape_columns.start)
+
+    @cached_property
+    def shape_columns(self) -> slice:
+        end = len(self.problem.priors)
+        return slice(end - len(self.problem.frame.shape_names), end)
 
     @cached_property
     def foreground(self) -> _core.Model:
@@ -79,21 +105,24 @@ class NonLinearProcess:
 
     def draw_signals(self, rows: Floats, random: np.random.Generator) -> Floats:
         """A draw from the Gaussian p(s | θ, d) for each θ."""
-        scales, seeds = self._scales(rows), random.integers(1 << 63, size=len(rows))
+        seeds = random.integers(1 << 63, size=len(rows))
+        given = zip(rows, self._residuals(rows), self._scales(rows), seeds, strict=True)
         draws = [
-            self._process(residual).draw_signals(point[None], int(seed))
-            for residual, point, seed in zip(self._residuals(rows), scales, seeds, strict=True)
+            self._process(self._tangent(row), residual).draw_signals(point[None], int(seed))
+            for row, residual, point, seed in given
         ]
         return np.vstack(draws)
 
     def chi_squared_along_tangent(self, rows: Floats) -> Floats:
         """Of the part of the residual that the process may not take, for each θ."""
-        return self._along_tangent(self._residuals(rows)) / self._sigmas(rows) ** 2
+        pairs = zip(rows, self._residuals(rows), strict=True)
+        sums = np.array([self._tangent(row).chi_squared(residual) for row, residual in pairs])
+        return np.asarray(sums / self._sigmas(rows) ** 2)
 
     @property
     def excluded_directions(self) -> int:
         """How many directions the process is orthogonal to."""
-        return len(self._frame.design)
+        return len(self._reference.frame.design)
 
     def log_likelihoods(self, rows: Floats, *, strict: bool = True) -> Floats:
         """Unless `strict`, a length scale too short for the core gives −∞, as in a chain."""
@@ -101,47 +130,43 @@ class NonLinearProcess:
         for j in np.flatnonzero(np.isfinite(rows).all(axis=1) & (sigmas > 0)):
             residual = self._residuals(rows[j : j + 1])[0]
             # A custom foreground excludes a point by returning infinity.
-            if np.abs(residual).max() < 1e-10 * _FLAT:
+            if np.abs(residual).max() < 1e-10 * _FLAT and self._possible_shape(rows[j]):
+                tangent = self._tangent(rows[j])
                 with np.errstate(over="ignore"):
-                    noise = -0.5 * self._along_tangent(residual) / sigmas[j] / sigmas[j]
-                noise -= self.excluded_directions * np.log(sigmas[j])
+                    noise = -0.5 * tangent.chi_squared(residual) / sigmas[j] / sigmas[j]
+                noise += tangent.log_constant - self.excluded_directions * np.log(sigmas[j])
                 with contextlib.suppress(*(() if strict else (InputError,))):
-                    values[j] = self._process(residual).log_likelihood(scales[j]) + noise
-        values += self._log_constant
+                    values[j] = self._process(tangent, residual).log_likelihood(scales[j]) + noise
         return values
 
     @cached_property
-    def _frame(self) -> Frame:
+    def _reference(self) -> _Tangent:
         orthogonal = self.problem.signal._kind is Kind.ORTHOGONAL_GP
         frame = self.problem.display_frame if orthogonal else self.problem.frame
-        return replace(frame, prior_scale=_FLAT)
+        return _Tangent(replace(frame, prior_scale=_FLAT), self.problem.frame)
 
-    @cached_property
-    def _basis(self) -> Floats:
-        return self._frame.projection.basis()
+    def _possible_shape(self, row: Floats) -> bool:
+        shape = self.problem.frame.shape
+        return shape is None or shape.allows(row[self.shape_columns])
 
-    @cached_property
-    def _log_constant(self) -> float:
-        """Trades the core's flat prior along the tangent for the normalisation of the noise."""
-        whole, projected = (
-            replace(frame, sigma=1.0, sigma_is_fixed=True).projection.log_marginal(np.zeros(1))[0]
-            for frame in (self.problem.frame, self._frame)
-        )
-        return float(whole - projected)
+    def _tangent(self, row: Floats) -> _Tangent:
+        reference, values = self._reference, row[self.shape_columns]
+        if not values.size:
+            return reference
+        return _Tangent(reference.frame.at(values), reference.bare.at(values))
 
-    def _process(self, residual: Floats) -> _core.GaussianProcess:
-        return self.problem.process_on(replace(self._frame, data=residual), threads=1)
+    def _process(self, tangent: _Tangent, residual: Floats) -> _core.GaussianProcess:
+        return self.problem.process_on(replace(tangent.frame, data=residual), threads=1)
 
     def _residuals(self, rows: Floats) -> Floats:
         curves = self.foreground.curves(rows[:, self.foreground_columns], True)
         return self.problem.frame.data - curves
 
-    def _along_tangent(self, residuals: Floats) -> Floats:
-        return np.asarray(np.sum((self._frame.whiten(residuals) @ self._basis.T) ** 2, axis=-1))
-
     def _scales(self, rows: Floats) -> Floats:
-        """The θ that the core's process takes."""
-        return np.delete(rows, self.foreground_columns, axis=1)
+        """The θ that the core's process takes, for one shape of the noise."""
+        return np.delete(
+            rows, slice(self.foreground_columns.start, self.shape_columns.stop), axis=1
+        )
 
     def _sigmas(self, rows: Floats) -> Floats:
         frame = self.problem.frame

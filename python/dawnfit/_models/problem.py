@@ -1,6 +1,5 @@
 """A spectrum with its signal, foreground and noise models, checked and handed to the core."""
 
-import os
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +14,9 @@ from .._base import validate
 from .._base.core_count import allowed_cores
 from .._base.core_types import ForegroundSpec
 from .._base.errors import InputError
+from .._base.instruction_set import instruction_set
 from .._base.types import Floats
+from .._data.blocks import SIGMA as SIGMA
 from .._data.frame import Frame
 from .._data.spectrum import Spectrum
 from ..priors import HalfNormal, Prior
@@ -25,7 +26,6 @@ from .signals import Signal
 from .signals.flexknot import FlexKnot, knot_names
 from .signals.gp import GaussianProcess
 
-SIGMA = "sigma_noise"
 _CONVENTIONS: tuple[Convention, ...] = get_args(Convention)
 
 
@@ -109,6 +109,7 @@ class Problem(ABC):
             sigma=float(self.noise._prior_scale) if self.noise._free else whitening.typical_error,
             sigma_is_fixed=not self.noise._free,
             exact=self.convention == "exact",
+            shape=whitening.shape if self.noise._priors else None,
         )
         if np.abs(frame.data).max() > 1e12:
             raise InputError("the spectrum exceeds 10¹² K; check its temperature column and unit")
@@ -122,6 +123,7 @@ class Problem(ABC):
         if isinstance(self.foreground, NonLinear):
             groups.append(self.foreground._priors)
         reserved = {SIGMA, "knots", *knot_names(self.knot_counts[-1]), *self.foreground_names()}
+        reserved |= self.noise._priors.keys()
         priors: dict[str, Prior] = {}
         for name, prior in (item for group in groups for item in group.items()):
             unique, copy = name, 1
@@ -129,7 +131,7 @@ class Problem(ABC):
                 copy += 1
                 unique = f"{name}_{copy}"
             priors[unique] = prior
-        return priors
+        return priors | self.noise._priors
 
     def _require_enough_channels(self) -> None:
         terms = len(self.frame.design)
@@ -149,7 +151,7 @@ class ParametricProblem(Problem):
 
     @cached_property
     def kernel(self) -> _core.Model:
-        frequency, instructions = self.spectrum.frequency, _instruction_set()
+        frequency, instructions = self.spectrum.frequency, instruction_set()
         return _core.Model(
             frequency,
             self.frame.projection,
@@ -188,7 +190,7 @@ class ProcessProblem(Problem):
             self.spectrum.frequency,
             frame.projection,
             covariance=self.signal._spec(),
-            instructions=_instruction_set(),
+            instructions=instruction_set(),
             threads=threads,
         )
 
@@ -196,11 +198,11 @@ class ProcessProblem(Problem):
         """A non-linear foreground alone."""
         return _core.Model(
             self.spectrum.frequency,
-            self.frame.projection,
+            replace(self.frame, shape=None).projection,
             knots=None,
             shapes=[],
             foreground=self._foreground_spec,
-            instructions=_instruction_set(),
+            instructions=instruction_set(),
             threads=1,
         )
 
@@ -210,7 +212,11 @@ class ProcessProblem(Problem):
 
     def process_names(self) -> list[str]:
         """The entries of the kernel's θ."""
-        return [*self.signal._chosen, *([SIGMA] if self.sigma_prior else [])]
+        return [
+            *self.signal._chosen,
+            *self.frame.shape_names,
+            *([SIGMA] if self.sigma_prior else []),
+        ]
 
     def signal_at(self, theta: ArrayLike) -> Floats:
         raise InputError("a Gaussian process has no one curve for θ; draw them with df.fit")
@@ -221,9 +227,3 @@ class ProcessProblem(Problem):
 
 def problem_type(signal: Signal) -> type[ParametricProblem | ProcessProblem]:
     return ProcessProblem if isinstance(signal, GaussianProcess) else ParametricProblem
-
-
-def _instruction_set() -> str:
-    available = _core.instruction_sets()
-    chosen = os.environ.get("DAWNFIT_SIMD") or available[0]
-    return validate.one_of("DAWNFIT_SIMD on this processor,", chosen, available)

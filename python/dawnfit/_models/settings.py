@@ -65,6 +65,11 @@ class NoiseSettings(TypedDict, total=False):
     # A fingerprint of an array that was given, and the order of its channels.
     values: str
     order: str | None
+    #: The level of white noise, if that is fixed.
+    sigma: float
+    # Correlated noise: a fixed value, or the `repr` of a prior.
+    correlation: float | str
+    index: float | str
 
 
 class ModelSettings(TypedDict):

@@ -32,10 +32,10 @@ class Standing:
 
 
 def null_evidence(result: Result) -> float | None:
-    """ln Z of no signal, which has a closed form if the foreground is linear."""
+    """ln Z of no signal, which needs no sampling if the foreground is linear."""
     if not result._outline.linear_foreground:
         return None
-    return float(result._frame.log_marginal(np.zeros((1, len(result.frequency))))[0])
+    return float(result._blocks.log_marginal(np.zeros((1, len(result.frequency))))[0])
 
 
 def standings(results: dict[str, Result]) -> list[Standing]:

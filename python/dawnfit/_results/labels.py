@@ -9,6 +9,8 @@ from .result import Result
 #: Those that no signal declares.
 _COMMON = (
     Parameter("sigma_noise", "K", r"\sigma_\mathrm{noise}"),
+    Parameter("noise_correlation", symbol=r"\rho_\mathrm{noise}"),
+    Parameter("noise_index", symbol=r"\beta_\mathrm{noise}"),
     Parameter("knots", symbol="N"),
     Parameter("rms", "K"),
 )

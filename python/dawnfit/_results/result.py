@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats, Ints, Json
+from .._data.blocks import Blocks
 from .._data.frame import Frame
 from .._data.spectrum import Spectrum
 from .._models.settings import Kind
@@ -129,6 +130,17 @@ class Result:
     @property
     def _diagnostics(self) -> Diagnostics:
         return diagnostics_of(self._summary["diagnostics"])
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        """The data with their foregrounds and noise, for whatever needs each datum's residual."""
+        return Blocks.single(self._frame)
+
+    @cached_property
+    def _noise_shapes(self) -> Floats:
+        """Each draw's fitted parameters of the noise's shape, as `Frame.at` takes them."""
+        names = self._blocks.members[0].frame.shape_names
+        return np.array([self._samples[name] for name in names]).reshape(-1, len(self._run)).T
 
     @cached_property
     def projected_data(self) -> Floats:

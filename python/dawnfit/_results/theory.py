@@ -24,7 +24,7 @@ class Ranking:
     names: list[str] = field(repr=False)
     #: The part of each curve, in K, that the foreground cannot absorb.
     projected: Floats = field(repr=False)
-    #: ln of the likelihood with the foreground and a free σ integrated out: the curve's evidence.
+    #: ln of the likelihood with the foreground and the noise integrated out: the curve's evidence.
     log_likelihood: Floats = field(repr=False)
     #: The same, less that of no signal.
     log_bayes_factor: Floats
@@ -86,7 +86,7 @@ def project(
     for rows in (slice(start, start + step) for start in range(0, len(table), step)):
         signals = on_channels(grid, table[rows], labels[rows], channels)
         projected[rows] = frame.projection.project(signals)
-        log_likelihood[rows] = frame.log_marginal(signals)
+        log_likelihood[rows] = onto._blocks.log_marginal(signals)
 
     low, high = central_band(onto.signals(view="projected"))
     brightness = np.sqrt(np.einsum("ij,ij->i", projected, projected) / len(channels))

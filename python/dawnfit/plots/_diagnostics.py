@@ -90,12 +90,7 @@ def foreground_basis(result: Result, *, orthonormal: bool = True, ax: Axes | Non
 def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
     """The data less the mean foreground and signal, beside the fitted noise level."""
     figure, ax = canvas(result, ax)
-    whitener = result._frame.whitener
-    if whitener.ndim == 2:
-        relative = np.linalg.norm(np.linalg.inv(whitener), axis=1)
-    else:
-        relative = 1 / whitener if whitener.size else np.ones_like(result.frequency)
-    sigma = 1e3 * result.parameters["sigma_noise"]["mean"] * relative
+    sigma = 1e3 * result.parameters["sigma_noise"]["mean"] * result._frame.deviations()
     left_over = 1e3 * (result.projected_data - result.project(result._curves.mean(axis=0)))
     ax.fill_between(
         result.frequency,

@@ -10,10 +10,11 @@ from ._curves import (
     log_signal_prior,
     polynomial_design,
 )
-from ._likelihood import Likelihood
+from ._likelihood import Likelihood, correlated_noise
 
 __all__ = [
     "Likelihood",
+    "correlated_noise",
     "damped_sinusoid",
     "flattened_gaussian",
     "flexknot",

@@ -7,6 +7,13 @@ from .._base.types import Floats
 _LN_SQRT_TAU = 0.5 * np.log(2 * np.pi)
 
 
+def correlated_noise(frequency: Floats, correlation: float, index: float = 0.0) -> Floats:
+    """The `noise_shape` ∝ (νᵢνⱼ)^index · correlation^(|νᵢ − νⱼ|/Δ), with a determinant of 1."""
+    lags = np.abs(frequency[:, None] - frequency) / np.median(np.diff(frequency))
+    shape = np.outer(frequency, frequency) ** index * correlation**lags
+    return np.asarray(shape / np.exp(np.linalg.slogdet(shape)[1] / len(frequency)))
+
+
 class Likelihood:
     """Data = foreground + signal + noise of covariance σ²·`noise_shape`.
 

@@ -47,7 +47,8 @@ def completed(
         # An excluded point of a custom signal is infinite, and has no foreground to go with it.
         np.nan_to_num(curves, copy=False, posinf=0.0, neginf=0.0)
         foreground_seed = task_seed(seed, f"foreground-{start}")
-        foreground = problem.frame.projection.draw_foreground(curves, theta[:, -1], foreground_seed)
+        noise = theta[:, -1 - len(problem.frame.shape_names) :]
+        foreground = problem.frame.projection.draw_foreground(curves, noise, foreground_seed)
         tables.append(np.hstack([theta, foreground]))
     return np.vstack(tables), kept
 

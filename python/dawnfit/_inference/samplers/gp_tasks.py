@@ -10,12 +10,17 @@ from ..._models.problem import ProcessProblem
 from ..._results.evidence import Evidence
 from ..tasks import Runner, task_seed
 from .evidence import log_sum_exp
+from .importance import weigh
+from .mixture import fit_mixture
 from .rows import RowsTask, map_rows
 
 #: Nodes on each axis: odd, so that every other node makes a coarser grid with the same ends.
 _GRID_SIZES = (25, 49)
 #: An error on ln Z that no Bayes factor would notice; the finer grid costs eight times as much.
 _TOLERANCE = 0.01
+#: Beyond this many parameters a grid costs more than importance sampling, which then reaches that
+#: error with the first of these numbers of draws unless the posterior is awkward.
+_MOST_GRID_AXES, _DRAWS = 3, (8000, 32_000)
 
 
 class ProcessTask(RowsTask[ProcessProblem]):
@@ -49,11 +54,25 @@ def draw_signals(problem: ProcessProblem, runner: Runner, theta: Floats, seed: i
     return map_rows("signals", problem, runner, theta, partial(SignalTask, seed=seed))
 
 
-def quadrature(problem: ProcessProblem, runner: Runner, positions: Floats) -> Evidence:
+def evidence(problem: ProcessProblem, runner: Runner, positions: Floats, seed: int) -> Evidence:
+    """`positions` are the draws in the sampler's unbounded coordinates."""
+    if positions.shape[1] <= _MOST_GRID_AXES:
+        return _quadrature(problem, runner, positions)
+    random = np.random.default_rng(task_seed(seed, "evidence"))
+    proposal = fit_mixture(positions, np.full(len(positions), 1 / len(positions)), random)
+    for count in _DRAWS:
+        draws = weigh(
+            "evidence", problem, runner, proposal, proposal.draw(count, random), DensityTask
+        )
+        if draws.logZ_error < _TOLERANCE:
+            break
+    return Evidence(draws.logZ, draws.logZ_error)
+
+
+def _quadrature(problem: ProcessProblem, runner: Runner, positions: Floats) -> Evidence:
     """The evidence by the trapezoid rule, on a grid laid over the draws and well beyond them.
 
-    `positions` are the draws in the sampler's unbounded coordinates. The error is the change on
-    halving the grid, plus the mass on its faces.
+    The error is the change on halving the grid, plus the mass on its faces.
     """
     dimension = positions.shape[1]
     # The length scale comes first, so that few of its values are needed; each one costs a basis.

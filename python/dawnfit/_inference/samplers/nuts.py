@@ -15,7 +15,7 @@ from . import gp_tasks, reweighting
 from .base import SAMPLERS, Posterior, Sampler, curves_to_keep
 from .chains import FEWEST_EFFECTIVE_DRAWS, FIRST_DRAWS, Stage, chain_faults, run_chains
 
-#: Twenty times what the grid aims for, so the posterior is not the one peak that it assumes.
+#: Twenty times what is aimed for, so the posterior is not the one peak that is assumed.
 _LARGEST_EVIDENCE_ERROR = 0.2
 
 
@@ -72,23 +72,25 @@ class NUTS(Sampler[ProcessProblem]):
             diagnostics = replace(diagnostics, weighted_sample_size=found.effective_size)
             faults += _weight_faults(found.effective_size)
         else:
-            evidence = gp_tasks.quadrature(problem, runner, chains.positions.reshape(-1, dimension))
+            positions = chains.positions.reshape(-1, dimension)
+            evidence = gp_tasks.evidence(problem, runner, positions, seed)
             run, curves = chosen // length, gp_tasks.draw_signals(problem, runner, theta, seed)
             samples = dict(zip(problem.process_names(), theta.T, strict=True))
-            faults += _grid_faults(evidence.logZ_error)
-        sigma = samples.setdefault(SIGMA, np.full(kept, problem.frame.sigma))
+            faults += _evidence_faults(evidence.logZ_error)
+        samples.setdefault(SIGMA, np.full(kept, problem.frame.sigma))
+        noise = np.column_stack([samples[name] for name in [*problem.frame.shape_names, SIGMA]])
         foreground = problem.frame.projection.draw_foreground(
-            curves, sigma, task_seed(seed, "foreground")
+            curves, noise, task_seed(seed, "foreground")
         )
         samples |= zip(problem.foreground_names(), foreground.T, strict=True)
         return Posterior(evidence, samples, run, curves, diagnostics, faults, chains=chains.groups)
 
 
-def _grid_faults(evidence_error: float) -> list[str]:
+def _evidence_faults(evidence_error: float) -> list[str]:
     if evidence_error <= _LARGEST_EVIDENCE_ERROR:
         return []
     return [
-        f"The grid gives ln Z only to ±{evidence_error:.2f}, since the posterior is far from "
+        f"ln Z is known only to ±{evidence_error:.2f}, since the posterior is far from "
         "one smooth peak. Look at the corner plot, and narrow the priors."
     ]
 

@@ -57,7 +57,7 @@ class CubeTask(RowsTask[ParametricProblem]):
 
         inside = np.all((rows > self.limits[0]) & (rows < self.limits[1]), axis=1)
         values = np.full(len(rows), -np.inf)
-        values[inside] = list(map(self.subject.kernel.log_target_of_cube, ndtr(rows[inside])))
+        values[inside] = self.subject.kernel.log_target_of_cube(ndtr(rows[inside]))
         return np.asarray(values + normal_log_density(rows))[:, None]
 
 

@@ -1,14 +1,15 @@
 """From a Gaussian process on a linearised foreground to one on the true foreground.
 
 The chains' draws start an importance proposal for all the parameters together, which adapts until
-its weights under the exact likelihood are even. A point holds the logarithms of the process's own
-parameters, and then the foreground's `Valley` coordinates.
+its weights under the exact likelihood are even. A point holds the chains' parameters, with the
+scales as logarithms, and then the foreground's `Valley` coordinates.
 """
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.errors import InputError
 from ..._base.types import Floats, Ints
@@ -57,12 +58,13 @@ class Target:
     def locate(self, points: Floats) -> tuple[Floats, Floats]:
         """θ at each point, and ln of the prior's density there."""
         process, columns = self.process, self.process.foreground_columns
-        logarithms, coordinates = np.split(points, [-len(self.valley.priors)], axis=1)
+        own, coordinates = np.split(points, [-len(self.valley.priors)], axis=1)
         foreground, log_density = self.valley.place(partial(_curves, process), coordinates)
-        scales = np.exp(np.minimum(logarithms, 700))
-        theta = np.hstack([scales[:, : columns.start], foreground, scales[:, columns.start :]])
+        is_scale = _is_scale(process)
+        values = np.where(is_scale, np.exp(np.minimum(own, 700)), own)
+        theta = np.hstack([values[:, : columns.start], foreground, values[:, columns.start :]])
         log_priors = np.delete(process.log_priors(theta), columns, axis=1)
-        return theta, log_density + (log_priors + logarithms).sum(axis=1)
+        return theta, log_density + (log_priors + own * is_scale).sum(axis=1)
 
 
 class TargetTask(RowsTask[Target]):
@@ -127,6 +129,12 @@ def reweight(process: NonLinearProcess, runner: Runner, scales: Floats, seed: in
     return Reweighted(evidence, draws.effective_size, theta, run, np.ascontiguousarray(curves))
 
 
+def _is_scale(process: NonLinearProcess) -> NDArray[np.bool_]:
+    """For each of the chains' parameters."""
+    problem = process.problem
+    return np.array([name not in problem.frame.shape_names for name in problem.process_names()])
+
+
 def _curves(process: NonLinearProcess, parameters: Floats) -> Floats:
     return process.foreground.curves(parameters, True)
 
@@ -156,7 +164,8 @@ def _first_proposal(
     scales = np.resize(scales, (max(len(scales), _ROUND_DRAWS), scales.shape[1]))
     coordinates = random.normal(size=(len(scales), len(priors)))
     coordinates[:, ~valley.loose] -= shifts[np.arange(len(scales)) % len(shifts)]
-    points, even = np.hstack([np.log(scales), coordinates]), np.full(len(scales), 1 / len(scales))
+    own = np.log(scales, out=scales.copy(), where=_is_scale(process))
+    points, even = np.hstack([own, coordinates]), np.full(len(scales), 1 / len(scales))
     return Target(process, valley), fit_mixture(points, even, random)
 
 

@@ -40,7 +40,7 @@ class ResultFolder:
         self._path, self._spectrum, self._truth, self._overviews = path, spectrum, truth, overviews
         self._work = layout.work_folder(path, _core.VERSION)
         self._summary: FolderSummary = {
-            "format": layout.FORMAT,
+            "format": layout.format_for(purpose),
             "spectrum": layout.describe_spectrum(spectrum),
             "fits": {},
             "analysis": purpose,

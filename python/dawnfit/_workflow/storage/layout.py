@@ -1,4 +1,4 @@
-"""The files of a result folder, format 1, which docs/results.md describes."""
+"""The files of a result folder, which docs/results.md describes."""
 
 import json
 from pathlib import Path
@@ -7,20 +7,26 @@ import numpy as np
 
 from ..._base.errors import FolderError
 from ..._base.types import Floats, StrPath
-from ..._data.frame import Frame
 from ..._data.spectrum import Channels, Spectrum, spectrum_of
 from ..._results.result import Result
 from ..._results.summary import FitSummary
 from .files import file_stem, read_arrays, write_arrays
-from .schema import FolderSummary, SpectrumSummary, check_fit
+from .frames import frame_arrays, frame_of, prefixed, under
+from .schema import FolderSummary, Purpose, SpectrumSummary, check_fit
 
-FORMAT = 1
+#: The newest. Each format is the one before with more, so every one is read as it is.
+FORMAT = 2
 SUMMARY, SPECTRUM, REPORT = "summary.json", "spectrum.npz", "report.html"
 FITS, CHAINS, FIGURES = "fits", "chains", "figures"
 #: What a batch and the paper leave in a folder of folders, when they finish.
 TABLE, NUMBERS = "table.csv", "numbers.csv"
 #: Holds the lock and the checkpoints. A finished result does not need it.
 PRIVATE = ".dawnfit"
+
+
+def format_for(purpose: Purpose) -> int:
+    """The oldest that can hold the analysis, so that as many versions as possible open it."""
+    return 2 if any("correlation" in noise for noise in purpose["noise"]) else 1
 
 
 def work_folder(folder: Path, version: str) -> Path:
@@ -54,7 +60,7 @@ def write_fit(folder: Path, result: Result) -> None:
         "run": result._run,
         "curves": result._curves,
         "best_curve": result._best_curve,
-        **{f"frame_{name}": value for name, value in result._frame.as_dict().items()},
+        **prefixed("frame_", frame_arrays(result._frame)),
     }
     write_arrays(folder / FITS / f"{file_stem(result.name)}.npz", arrays)
 
@@ -78,7 +84,7 @@ def read_summary(folder: Path) -> FolderSummary:
                 f"{folder} is in format {summary['format']}, which is newer than this version "
                 f"reads ({FORMAT}); upgrade dawnfit"
             )
-        if summary["format"] != FORMAT or not dict(summary["fits"]):
+        if summary["format"] not in range(1, FORMAT + 1) or not dict(summary["fits"]):
             raise ValueError("it lists no fit in a known format")
     except FolderError:
         raise
@@ -118,9 +124,7 @@ def _read_fit(
     path: Path, name: str, spectrum: Spectrum, entry: FitSummary, truth: Floats | None
 ) -> Result:
     arrays = read_arrays(path)
-    frame = Frame(
-        **{k.removeprefix("frame_"): v for k, v in arrays.items() if k.startswith("frame_")}
-    )
+    frame = frame_of(under("frame_", arrays))
     samples = dict(zip(arrays["names"].tolist(), arrays["samples"].T.copy(), strict=True))
     if arrays["curves"].shape[1] != len(spectrum):
         raise ValueError("its curves are of another spectrum")

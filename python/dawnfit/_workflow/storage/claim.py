@@ -7,11 +7,10 @@ import shutil
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from ..._base.errors import FolderError
 from .files import write_json, writing_errors
 from .layout import NUMBERS, PRIVATE, SUMMARY, TABLE
+from .lock import locked as locked
 
 #: Says what the folder is for and which files are ours, before any of them is written.
 _PURPOSE = "purpose.json"
@@ -22,24 +21,6 @@ _LITTER = {PRIVATE, ".DS_Store", "Thumbs.db"}
 
 class OccupiedError(FolderError):
     """The folder holds something else."""
-
-
-@contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The operating system holds the lock, and frees it however the process ends."""
-    with writing_errors(folder):
-        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / PRIVATE / "lock", timeout=0, thread_local=False)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise FolderError(
-                f"another dawnfit is writing to {folder}; wait for it, or choose another folder"
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _claim_of(folder: Path) -> tuple[dict[str, object] | None, list[str]]:

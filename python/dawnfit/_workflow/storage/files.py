@@ -15,6 +15,8 @@ import numpy as np
 from ..._base.errors import FolderError
 
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+#: How file systems say that they lack a call. The last is Linux's ENOTSUPP, from Cray's DVS.
+UNSUPPORTED = (errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, 524)
 
 
 def file_stem(name: str) -> str:
@@ -65,12 +67,20 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
             path.parent.mkdir(parents=True, exist_ok=True)
             yield partial
             if durable:
-                with partial.open("rb+") as file:
-                    os.fsync(file.fileno())
+                _flush(partial)
             partial.replace(path)
         finally:
             with contextlib.suppress(OSError):
                 partial.unlink()
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in UNSUPPORTED:
+                raise
 
 
 def write_text(path: Path, text: str) -> None:

@@ -32,10 +32,13 @@ def run(arguments: InspectArguments) -> None:
     if arguments.json:
         print(json.dumps(found, indent=1))
         return
+    warnings = found.pop("warnings", [])
     for key, value in found.items():
         unit = {"frequency_range": "MHz", "temperature_range": "K"}.get(key)
         text = f"{value[0]:g} to {value[1]:g} {unit}" if unit else _as_text(value)
         say(f"{key.replace('_', ' ') + ':':<19}{text}")
+    for warning in warnings:
+        say(f"Warning: {warning}")
     if found["spectra"] > 1:
         say("Choose one with --pick, or fit them all as a batch.")
 

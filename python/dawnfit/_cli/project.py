@@ -8,7 +8,7 @@ import numpy as np
 from .._base import validate
 from .._base.errors import InputError
 from .._base.options import setting
-from .._data.readers import ReadOptions, read_curves
+from .._data.readers import ReadOptions, read_theories
 from .._models.settings import Kind
 from .._results.result import Result
 from .._results.theory import Ranking, project, stretches
@@ -22,6 +22,14 @@ from .flags import Given, flags_of_fields
 _RANKING, _FIGURE = "theory.csv", "theory.png"
 #: Of a folder's fits, the one whose band is used: the freer its signal, the better.
 _PREFERENCE = {Kind.ORTHOGONAL_GP: 3, Kind.PLAIN_GP: 2, Kind.FLEXKNOT: 1}
+_READING = (
+    "temperature_file",
+    "frequency_column",
+    "frequency_unit",
+    "temperature_unit",
+    "decimal",
+    "encoding",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +39,10 @@ class ProjectArguments:
     top: int = setting(10, "How many curves to print. [default: 10]", "N")
     out: Path | None = setting(None, "A folder for the whole ranking and a figure.", "DIR")
     overwrite: bool = overwrite_option()
-    units: Given = group(flags_of_fields(ReadOptions, "frequency_unit", "temperature_unit"))
+    temperature_column: str | None = setting(
+        None, "The curves: names or numbers from 1, as in 3 or 2,4; or 'all'.", "COLUMNS"
+    )
+    reading: Given = group(flags_of_fields(ReadOptions, *_READING))
 
 
 def run(arguments: ProjectArguments) -> None:
@@ -39,7 +50,15 @@ def run(arguments: ProjectArguments) -> None:
     if arguments.out and not arguments.overwrite:
         require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
     result = max(load(arguments.onto).values(), key=lambda r: _PREFERENCE.get(r._kind, 0))
-    parts = [_rank_file(path, result, arguments) for path in arguments.theories]
+    options = ReadOptions(
+        temperature_column=arguments.temperature_column, **arguments.reading.values()
+    )
+    # The second file of a pair is no theory of its own, even if it is also listed as one.
+    paths = [path for path in arguments.theories if path != options.temperature_file]
+    paths = paths or arguments.theories
+    parts = [
+        part for path in paths for part in _rank_file(path, result, options, alone=len(paths) == 1)
+    ]
     arrays = (
         np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Ranking)[1:]
     )
@@ -68,10 +87,8 @@ def run(arguments: ProjectArguments) -> None:
         header = ("curve", "ln L", "ln B vs none", "projected RMS [mK]", "outside", "where [MHz]")
         say(f"\n{title}\n{table(header, rows)}")
 
-    say(
-        f"{len(ranking.names)} curves against the 95% band of {result.name} (ln Z = "
-        f"{result.logZ:.2f})"
-    )
+    count = "1 curve" if len(ranking.names) == 1 else f"{len(ranking.names)} curves"
+    say(f"{count} against the 95% band of {result.name} (ln Z = {result.logZ:.2f})")
     show("By marginal likelihood", ranking.by_likelihood[:top].tolist())
     if len(ranking.names) > 1:
         show("By brightness after projection", ranking.by_brightness[:top].tolist())
@@ -96,11 +113,21 @@ def run(arguments: ProjectArguments) -> None:
         say(f"\nWrote {arguments.out / _RANKING} and {arguments.out / _FIGURE}")
 
 
-def _rank_file(path: Path, result: Result, arguments: ProjectArguments) -> Ranking:
-    frequency, curves, names = read_curves(path, **arguments.units.values())
-    if len(arguments.theories) > 1:
-        names = [f"{path.stem}: {name}" if len(names) > 1 else path.stem for name in names]
-    try:
-        return project(frequency, curves, onto=result, names=names)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _rank_file(path: Path, result: Result, options: ReadOptions, *, alone: bool) -> list[Ranking]:
+    theories, left_out = read_theories(path, options)
+    if left_out:
+        say(
+            f"{path}: left out {'; '.join(left_out)}. To rank other columns, choose them with "
+            "--temperature-column."
+        )
+    several = sum(len(theory.names) for theory in theories) > 1
+    rankings = []
+    for frequency, curves, names in theories:
+        if not alone:
+            names = [f"{path.stem}: {name}" if several else path.stem for name in names]
+        try:
+            rankings.append(project(frequency, curves, onto=result, names=names))
+        except InputError as error:
+            # The band is an option of the fit, not of this command.
+            raise InputError(f"{path}: {str(error).replace(' (--band)', '')}") from None
+    return rankings

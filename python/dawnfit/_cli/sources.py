@@ -6,6 +6,7 @@ from pathlib import Path
 from .. import datasets
 from .._base.errors import InputError
 from .._data.readers import ReadOptions, read_each
+from .._data.screening import placeholder_complaint
 from .._data.spectrum import Spectrum, spectrum_of
 from .flags import Given, flags_of_fields
 
@@ -40,4 +41,12 @@ def spectra_of(source: str, options: ReadOptions) -> list[tuple[str, Spectrum | 
         return [(Path(source).stem or source, error)]
     if source == EDGES and isinstance(spectrum := found[0][1], Spectrum) and len(found) == 1:
         return [(EDGES, spectrum_of(spectrum._channels, EDGES))]
-    return list(found)
+    return [(label, _usable(source, label, outcome, len(found))) for label, outcome in found]
+
+
+def _usable(
+    source: str, label: str, outcome: Spectrum | InputError, count: int
+) -> Spectrum | InputError:
+    if isinstance(outcome, Spectrum) and (complaint := placeholder_complaint(outcome._channels)):
+        return InputError(f"{source}{f', spectrum {label}' if count > 1 else ''}: {complaint}")
+    return outcome

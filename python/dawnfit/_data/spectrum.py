@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._base.units import option, require_plausible_mhz, split_quantity, to_kelvin, to_mhz
+from .axis import resembles_a_spectrum
+from .placeholders import DROP, KEEP, checked_placeholders, find_placeholders, is_listed
 from .sidereal import checked_lst
 
 MAX_CHANNELS = 1_000_000
@@ -36,6 +38,8 @@ class Spectrum:
         frequency_unit: Hz, kHz, MHz, GHz or redshift.
         temperature_unit: K, mK or µK.
         lst: The local sidereal time of the measurement, in hours.
+        placeholders: "drop" or "keep" values such as -999 that seem not to be measured, and that a
+            fit otherwise refuses. Or the values to drop, as in "-999,0".
     """
 
     __slots__ = ("_channels", "_lst", "_name")
@@ -51,6 +55,7 @@ class Spectrum:
         frequency_unit: str | None = None,
         temperature_unit: str | None = None,
         lst: float | None = None,
+        placeholders: str | None = None,
     ) -> None:
         channels = usable_channels(
             to_mhz(frequency, frequency_unit),
@@ -59,7 +64,13 @@ class Spectrum:
             None if error is None else _error_in_kelvin(error, temperature, temperature_unit),
         )
         if frequency_unit is None and split_quantity(frequency, "frequency")[1] is None:
-            require_plausible_mhz(channels.frequency)
+            _require_frequencies(channels)
+        if placeholders is not None:
+            channels = channels.screened(
+                checked_placeholders(placeholders),
+                split_quantity(temperature, "temperature")[0],
+                None if error is None else split_quantity(error, "error")[0],
+            )
         self._channels = channels.checked()
         self._name = str(name)
         self._lst = checked_lst(lst)
@@ -129,6 +140,14 @@ class Spectrum:
         return spectrum_of, (self._channels, self._name, self._lst)
 
 
+class Doubt(NamedTuple):
+    """A warning about how a spectrum was read, for its fits to pass on."""
+
+    text: str
+    #: Whether it is about the shape of the noise alone, and not about which channels to use.
+    only_noise: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Channels:
     """Sorted channels on their way to a Spectrum. Cuts come before checks, so they can cure."""
@@ -139,6 +158,9 @@ class Channels:
     error: Floats | None
     kept: Ints
     dropped: dict[str, int]
+    doubts: tuple[Doubt, ...] = ()
+    #: Whether the user has said that what looks like a placeholder is a measurement.
+    vouched: bool = False
 
     def take(self, index: NDArray[Any]) -> "Channels":
         return Channels(
@@ -148,6 +170,8 @@ class Channels:
             None if self.error is None else self.error[index],
             self.kept[index],
             self.dropped,
+            self.doubts,
+            self.vouched,
         )
 
     def without(self, unwanted: NDArray[np.bool_], reason: str) -> "Channels":
@@ -170,6 +194,24 @@ class Channels:
                 "which are in MHz."
             )
         return rest
+
+    def screened(self, choice: str | None, temperature: Floats, error: Floats | None) -> "Channels":
+        """Deal with placeholders as the user chose. The arrays are as given, in their own units."""
+        if choice is None or choice == KEEP:
+            return replace(self, vouched=choice == KEEP)
+        if choice == DROP:
+            unwanted = find_placeholders(self.frequency, self.temperature)
+            if self.error is not None:
+                unwanted |= self.error <= 0
+        else:
+            unwanted = is_listed(temperature, choice)
+            if error is not None:
+                unwanted |= is_listed(error, choice)
+            unwanted = unwanted[self.kept]
+        if self.weight is not None:
+            negative = self.weight < 0
+            unwanted |= negative if choice == DROP else negative & is_listed(self.weight, choice)
+        return self.without(unwanted, "placeholder")
 
     def averaged(self) -> "Channels":
         """Merge channels of equal frequency, by inverse variance, else by weight, else evenly."""
@@ -295,6 +337,15 @@ def checked_mask(mask: Any) -> tuple[Range, ...]:
     except (TypeError, ValueError):
         bare = not isinstance(mask, list | tuple)
     return tuple(checked_range(limits, "mask") for limits in ([mask] if bare else ranges))
+
+
+def _require_frequencies(channels: Channels) -> None:
+    if reason := resembles_a_spectrum(channels.frequency, channels.temperature, channels.kept):
+        raise InputError(
+            f"These seem not to be frequencies: {reason}. Give the frequencies first or, if these "
+            "are they, give their frequency_unit."
+        )
+    require_plausible_mhz(channels.frequency)
 
 
 def _error_in_kelvin(error: Any, temperature: Any, unit: str | None) -> Floats:

@@ -1,6 +1,6 @@
 """Read spectra, theory curves and matrices from the files that people have."""
 
-from .curves import read_curves
+from .curves import read_curves, read_theories
 from .matrix import read_array, read_matrix
 from .options import ReadOptions
 from .spectra import describe, read_each, read_spectra, read_spectrum
@@ -14,4 +14,5 @@ __all__ = [
     "read_matrix",
     "read_spectra",
     "read_spectrum",
+    "read_theories",
 ]

@@ -9,13 +9,16 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.units import option
-from .table import Column
+from .table import Column, Marks
 
 SPREADSHEET_ERRORS = ("#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
 _MISSING = frozenset(
     ("", "-", "--", "—", "na", "n/a", "<na>", "null", "none", "nil", *SPREADSHEET_ERRORS)
 )
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+_YES, _NO = {"true", "t", "yes", "y", "x", "*", "1"}, {"false", "f", "no", "n", "0"}
+_BAD = {"bad", "rfi", "flag", "flagged", "invalid", "reject", "rejected", "masked", "fail"}
+_GOOD = {"good", "ok", "clean", "valid", "unflagged", "keep", "pass"}
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
@@ -39,6 +42,16 @@ def is_missing(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def marks_of(cells: Sequence[str]) -> Marks | None:
+    """The cells as 1 and 0, if they are all words such as yes and no, or bad and good, or blank."""
+    words = {cell.strip().lower() for cell in set(cells)} - _MISSING - {"nan"}
+    for ones, zeros in ((_YES, _NO), (_BAD, _GOOD)):
+        if words and words <= ones | zeros:
+            values = np.array([cell.strip().lower() in ones for cell in cells], dtype=np.float64)
+            return Marks(values, says_bad=ones is _BAD)
+    return None
 
 
 def shown(text: str) -> str:
@@ -82,7 +95,7 @@ class NumberStyle:
                 f"Line {lines[bad]} has {shown(cells[bad])} where a number should be. Correct it, "
                 "write NaN to drop the channel, or start the line with #."
             )
-        return Column(name, values, problem, numeric=any(map(is_number, cells)))
+        return Column(name, values, problem, any(map(is_number, cells)), marks=marks_of(cells))
 
 
 def number_style(

@@ -1,4 +1,7 @@
-"""Read theory curves: one grid of frequency or redshift, and any number of signals on it."""
+"""Read theory curves: any number of signals, on one grid of frequency or redshift or on several."""
+
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,32 +9,63 @@ from ..._base.errors import InputError
 from ..._base.types import Floats, Ints, StrPath
 from ..._base.units import option, require_plausible_mhz, to_kelvin, to_mhz
 from . import units
-from .columns import frequency_column, temperature_candidates
-from .files import blaming, read_file
+from .curve_columns import choose_curves
+from .files import blaming, read_pair
 from .options import ReadOptions
 from .table import Column, Table
 
-# Without a unit, a grid that starts lower may be redshift, and a brighter curve is likely in mK.
-_LOWEST_PLAIN_MHZ = 20.0
+# Without a unit, a brighter curve is likely in mK.
 _BRIGHTEST_PLAIN_KELVIN = 5.0
+
+
+class Curves(NamedTuple):
+    #: Shape (g,), in MHz, ascending.
+    frequency: Floats
+    #: Shape (m, g), in K, NaN where missing.
+    curves: Floats
+    names: list[str]
 
 
 def read_curves(
     source: StrPath, *, frequency_unit: str | None = None, temperature_unit: str | None = None
-) -> tuple[Floats, Floats, list[str]]:
-    """The grid (g,) in MHz, ascending; the curves (m, g) in K, NaN where missing; m names."""
+) -> Curves:
+    """The curves of a file that has one grid."""
     options = ReadOptions(frequency_unit=frequency_unit, temperature_unit=temperature_unit)
-    contents = read_file(source)
-    with blaming(contents.path):
-        if contents.format == "edges":
+    found, _ = read_theories(source, options)
+    if len(found) > 1:
+        raise InputError(f"{source}: There are {len(found)} grids. Save each in a file of its own.")
+    return found[0]
+
+
+def read_theories(source: StrPath, options: ReadOptions) -> tuple[list[Curves], list[str]]:
+    """The curves on each grid, and the columns that were left out, each with the reason."""
+    first, second, where = read_pair(source, options)
+    with blaming(where):
+        if {first.format, second.format} & {"edges", "gsh5"}:
             raise InputError("This file holds measured spectra. Give a file of theory curves.")
-        (table,) = contents.tables
-        axis = frequency_column(table, None, options.frequency_unit, [])
-        columns = temperature_candidates(table, axis, [])
-        frequency, order = _grid(table, axis, options.frequency_unit)
-        curves, names = _curves(table, columns, axis, contents.path.stem, options.temperature_unit)
-    in_order = np.array_equal(order, np.arange(axis.values.size))
-    return frequency, curves if in_order else curves.take(order, axis=1), names
+        (axis_table,), (table,) = first.tables, second.tables
+        axes, left_out = choose_curves(axis_table, table, options)
+        by_axis: dict[Column, list[Column]] = defaultdict(list)
+        for column, axis in axes.items():
+            by_axis[axis].append(column)
+        # One look-up for each unit as written, as there may be 100,000 columns.
+        examples = {column.heading.unit: column for column in axes}
+        scales = _scales(table, examples, options.temperature_unit)
+        found = []
+        for axis, columns in by_axis.items():
+            frequency, order = _grid(axis_table, axis, options.frequency_unit)
+            stacks = [column.stack(axis.values.size) for column in columns]
+            names = [
+                name
+                for column, stack in zip(columns, stacks, strict=True)
+                for name in table.labels(column, len(stack), second.path.stem, alone=len(axes) == 1)
+            ]
+            curves = _in_kelvin(columns, stacks, scales, stated=bool(options.temperature_unit))
+            in_order = np.array_equal(order, np.arange(axis.values.size))
+            found.append(
+                Curves(frequency, curves if in_order else curves.take(order, axis=1), names)
+            )
+    return found, left_out
 
 
 def _grid(table: Table, axis: Column, asked: str | None) -> tuple[Floats, Ints]:
@@ -44,15 +78,16 @@ def _grid(table: Table, axis: Column, asked: str | None) -> tuple[Floats, Ints]:
         raise InputError(f"A curve needs 2 points or more, but the grid has {frequency.size}.")
     if unit.origin == units.ASSUMED:
         require_plausible_mhz(frequency)
-        if frequency[0] < _LOWEST_PLAIN_MHZ and not axis.heading.is_axis:
+        if frequency[0] < units.LOWEST_PLAIN_MHZ and not axis.heading.is_axis:
             raise InputError(
                 f"The grid has no unit and runs from {frequency[0]:g} to {frequency[-1]:g}, which "
                 f"could be redshift. Set {option('frequency_unit')} to MHz or redshift."
             )
     if frequency[0] < 0:
         raise InputError(
-            f"The grid has a negative frequency, {frequency[0]:g} MHz. Put the grid first, or "
-            "name it frequency or z."
+            f"The grid has a negative frequency, {frequency[0]:g} MHz. Choose its column with "
+            f"{option('frequency_column')} or, if the grid is in another file, give that first and "
+            f"this one as {option('temperature_file')}."
         )
     if (repeated := np.flatnonzero(np.diff(frequency) == 0)).size:
         raise InputError(
@@ -62,33 +97,32 @@ def _grid(table: Table, axis: Column, asked: str | None) -> tuple[Floats, Ints]:
     return frequency, order
 
 
-def _curves(
-    table: Table, columns: list[Column], axis: Column, stem: str, asked: str | None
-) -> tuple[Floats, list[str]]:
-    stacks = [column.stack(axis.values.size) for column in columns]
-    names = [
-        name
-        for column, stack in zip(columns, stacks, strict=True)
-        for name in table.labels(column, len(stack), stem, alone=len(columns) == 1)
-    ]
-    # One look-up for each unit as written, as there may be 100,000 columns.
-    examples = {column.heading.unit: column for column in columns}
+def _scales(
+    table: Table, examples: dict[str | None, Column], asked: str | None
+) -> dict[str | None, float]:
+    """The size in K of each unit as written."""
     found = {key: units.temperature_unit(table, c, asked) for key, c in examples.items()}
-    scales = {key: float(to_kelvin(1.0, unit.name)) for key, unit in found.items()}
+    if asked is None and None in found and any(unit.name != "K" for unit in found.values()):
+        raise InputError(
+            f"Other curves have a unit, but {table.title(examples[None])} has none. Add it to the "
+            f"name, set {option('temperature_unit')} for all, or choose the curves with "
+            f"{option('temperature_column')}."
+        )
+    return {key: float(to_kelvin(1.0, unit.name)) for key, unit in found.items()}
+
+
+def _in_kelvin(
+    columns: list[Column], stacks: list[Floats], scales: dict[str | None, float], *, stated: bool
+) -> Floats:
     counts = [len(stack) for stack in stacks]
-    curves = np.empty((sum(counts), axis.values.size))
+    curves = np.empty((sum(counts), stacks[0].shape[1]))
     np.concatenate(stacks, out=curves)
     curves[np.isinf(curves)] = np.nan
-    if asked is None and None in found:
-        if any(unit.name != "K" for unit in found.values()):
-            raise InputError(
-                f"Other curves have a unit, but {table.title(examples[None])} has none. Add it to "
-                f"the name, or set {option('temperature_unit')} for all."
-            )
-        plain = np.repeat([column.heading.unit is None for column in columns], counts)
+    plain = np.repeat([column.heading.unit is None for column in columns], counts)
+    if not stated and plain.any():
         _require_plausible_kelvin(curves if plain.all() else curves[plain])
     curves *= np.repeat([scales[column.heading.unit] for column in columns], counts)[:, None]
-    return curves, names
+    return curves
 
 
 def _require_plausible_kelvin(curves: Floats) -> None:

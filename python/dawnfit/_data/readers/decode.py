@@ -38,7 +38,7 @@ def decode_lines(raw: bytes, encoding: str | None) -> tuple[list[str], str]:
     text, used = _decode(raw, encoding)
     if "\0" in text:
         raise InputError(
-            "The file has NUL bytes, so it is damaged, or is not text, .npy or .npz. "
+            "The file has NUL bytes, so it is damaged, or is not text, .npy, .npz, HDF5 or FITS. "
             "Save the spectrum in one of those forms or, if it "
             f"is text, set {option('encoding')}."
         )

@@ -10,9 +10,12 @@ from typing import IO
 
 from ..._base.errors import InputError
 from ..._base.types import StrPath
-from . import npy, npz
+from . import fits, hdf5, npy, npz
+from .archive import archive_table
 from .decode import decode_lines
 from .edges_text import is_edges_text, read_edges_text
+from .gsh5 import gsh5_roots, read_gsh5
+from .options import ReadOptions
 from .rows import content_lines
 from .table import Table
 from .text import read_text
@@ -25,8 +28,6 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": _COMPRESSED,
     b"BZh": _COMPRESSED,
     b"\xfd7zXZ": _COMPRESSED,
-    b"\x89HDF": "HDF5. Save the spectrum as CSV or .npz",
-    b"SIMPLE  =": "FITS. Save the spectrum as CSV or .npz",
     b"MATLAB 5": "a MATLAB file. Save the spectrum as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the table as CSV",
     **{
@@ -38,7 +39,7 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds. Only the EDGES format has more than one table."""
+    """What a file holds. Only the EDGES format and .gsh5 have more than one table."""
 
     path: Path
     format: str
@@ -93,6 +94,20 @@ def read_file(
             raise
 
 
+def read_pair(source: StrPath, options: ReadOptions) -> tuple[Contents, Contents, str]:
+    """The file of frequencies, that of temperatures (often the same), and how to refer to them."""
+    first = read_file(source, decimal=options.decimal, encoding=options.encoding)
+    if options.temperature_file is None:
+        return first, first, str(first.path)
+    second = read_file(
+        options.temperature_file,
+        decimal=options.decimal,
+        encoding=options.encoding,
+        whole_arrays=True,
+    )
+    return first, second, f"{first.path} with {second.path}"
+
+
 def _read_stream(
     path: Path,
     stream: IO[bytes],
@@ -112,7 +127,17 @@ def _read_stream(
             path, "npy", None, [npy.array_table(npy.load_array(stream), orient=not whole_arrays)]
         )
     if start.startswith(npz.MAGIC):
-        return Contents(path, "npz", None, [npz.read_npz(stream, orient=not whole_arrays)])
+        table = archive_table(npz.npz_members(stream), orient=not whole_arrays)
+        return Contents(path, "npz", None, [table])
+    if start.startswith(fits.MAGIC):
+        table = archive_table(fits.fits_members(stream, size), orient=not whole_arrays)
+        return Contents(path, "fits", None, [table])
+    if hdf5.is_hdf5(stream, size):
+        tree = hdf5.read_tree(stream)
+        if roots := gsh5_roots(tree):
+            return Contents(path, "gsh5", None, read_gsh5(tree, roots))
+        table = archive_table(hdf5.hdf5_members(tree), orient=not whole_arrays)
+        return Contents(path, "hdf5", None, [table])
     for magic, verdict in _OTHER_FORMATS.items():
         if start.startswith(magic):
             raise InputError(f"This file is {verdict}.")

@@ -42,7 +42,7 @@ def array_column(name: str, array: NDArray[Any]) -> Column:
     try:
         values = split_quantity(array, f"array {name}".strip())[0]
     except InputError as error:
-        return Column(name, np.empty(0), str(error), numeric=False)
+        return Column(name, np.empty(0), str(error), False, array.shape or (1,))
     return Column(name, np.atleast_1d(values.squeeze()), saved_shape=array.shape)
 
 

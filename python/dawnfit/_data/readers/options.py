@@ -16,6 +16,7 @@ from ..._base.errors import InputError
 from ..._base.options import setting, settings_of
 from ..._base.types import StrPath
 from ..._base.units import checked_frequency_unit, checked_temperature_unit, option
+from ..placeholders import checked_placeholders
 from ..spectrum import Range, checked_mask, checked_range
 
 
@@ -52,6 +53,25 @@ class ReadOptions:
         "COLUMN",
         doc='Standard deviations. By default, found by name; "none" ignores them.',
     )
+    flag_column: str | int | None = setting(
+        None,
+        "A name, a number, or 'none'.",
+        "COLUMN",
+        doc='Flags that drop channels. By default, found by name; "none" ignores them.',
+    )
+    flag_means: str | None = setting(
+        None,
+        "'bad' or 'good': what a flag other than 0 says of its channel.",
+        "WHAT",
+        doc='"bad" or "good": what a flag other than 0 says of its channel, where that is unclear.',
+    )
+    placeholders: str | None = setting(
+        None,
+        "'drop' or 'keep' values such as -999 that seem not to be measured; or those to drop.",
+        "HOW",
+        doc='"drop" or "keep" values such as -999 that seem not to be measured, and that a fit '
+        'otherwise refuses. Or the values to drop, as in "-999,0".',
+    )
     frequency_unit: str | None = setting(
         None,
         "Hz, kHz, MHz, GHz or redshift.",
@@ -66,6 +86,18 @@ class ReadOptions:
         "One spectrum of a file's several, by number or label.",
         "WHICH",
         doc="One spectrum of a file that holds several, by number, label or start of a label.",
+    )
+    load: str | int | None = setting(
+        None,
+        "One load of a .gsh5 file, by name or number.",
+        "WHICH",
+        doc="One load of a .gsh5 file. By default, all but the receiver's internal ones.",
+    )
+    polarisation: str | int | None = setting(
+        None,
+        "One polarisation of a .gsh5 file, by name or number.",
+        "WHICH",
+        doc="One polarisation of a .gsh5 file. By default, all.",
     )
     band: Range | None = setting(
         None,
@@ -102,6 +134,7 @@ class ReadOptions:
         choices = [field.name for field in fields(self) if field.type == str | int | None]
         tidy: dict[str, object] = {key: _choice(getattr(self, key), key) for key in choices}
         tidy["mask"] = checked_mask(self.mask)
+        tidy["placeholders"] = checked_placeholders(self.placeholders)
         if self.band is not None:
             tidy["band"] = checked_range(self.band, "band")
         if self.frequency_unit is not None:
@@ -112,6 +145,10 @@ class ReadOptions:
             raise InputError(
                 f"{option('repeated_frequencies')} can only be 'average', not "
                 f"{self.repeated_frequencies!r}."
+            )
+        if self.flag_means not in (None, "bad", "good"):
+            raise InputError(
+                f"{option('flag_means')} must be bad or good, not {self.flag_means!r}."
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"{option('decimal')} must be '.' or ',', not {self.decimal!r}.")

@@ -46,6 +46,8 @@ class Rows:
     above: list[Line]
     below: list[Line]
     delimiter: str
+    #: Whether the first row ended in a count, as in EDGES' files of one load or one spectrum.
+    counted: bool = False
 
 
 def content_lines(lines: list[str]) -> list[Line]:
@@ -92,6 +94,9 @@ def find_rows(lines: list[Line], decimal: str | None) -> Rows:
     shape = _shape(sample, delimiter, len(body))
     rows = [split(line.text, delimiter) for line in body]
 
+    counted = _has_a_count(rows, shape, delimiter)
+    if counted:
+        rows[0] = rows[0][:-1]
     start = next((i for i, row in enumerate(rows) if shape.matches(row)), None)
     if start is None:
         raise InputError(
@@ -113,6 +118,7 @@ def find_rows(lines: list[Line], decimal: str | None) -> Rows:
         [line for line in lines if line.number < body[start].number],
         body[stop:],
         delimiter,
+        counted,
     )
 
 
@@ -153,6 +159,14 @@ class _Shape:
             f"{shown(line.text)}. Correct it, write NaN for a missing value, or start the line "
             "with #."
         )
+
+
+def _has_a_count(rows: list[list[str]], shape: _Shape, delimiter: str) -> bool:
+    """Whether these are rows of frequency, temperature and weight, the first with a count too."""
+    if delimiter != WHITESPACE or shape.width != 3 or len(rows[0]) != 4:
+        return False
+    weights_are_whole = all(row[-1].isdecimal() for row in rows[:_SAMPLE_LINES])
+    return weights_are_whole and rows[0][2].isdecimal() and all(map(is_number, rows[0]))
 
 
 def _delimiter(sample: list[str], decimal: str | None) -> str:

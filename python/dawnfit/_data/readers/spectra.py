@@ -1,22 +1,25 @@
 """Read one spectrum from a file, or all of them, or say what would be read."""
 
-from dataclasses import dataclass
-
 from ..._base.errors import InputError
-from ..._base.types import Floats, Json, StrPath
-from ..._base.units import option, require_plausible_mhz, to_kelvin, to_mhz
-from ..spectrum import Spectrum, spectrum_of, usable_channels
-from .columns import Roles, assign_roles
-from .files import Contents, blaming, read_file
+from ..._base.types import Json, StrPath
+from ..._base.units import option
+from ..screening import placeholder_complaint, spectrum_warnings
+from ..spectrum import Spectrum
+from .columns import assign_roles
+from .entry import Entry
+from .files import Contents, blaming, read_pair
 from .lst import sidereal_times
 from .options import ReadOptions, with_keywords_of
 from .table import Column, Table, abridged
-from .units import ASSUMED, Unit, error_unit, frequency_unit, temperature_unit
+from .unused import suspects
+
+#: How pygsdata names the loads that see no sky.
+_INTERNAL = "internal_load"
 
 
 @with_keywords_of(ReadOptions)
 def read_spectrum(source: StrPath, options: ReadOptions) -> Spectrum:
-    """Read a spectrum from a text table, .npy, .npz or EDGES' text format.
+    """Read a spectrum from a text table, .npy, .npz, HDF5, .gsh5, FITS or EDGES' text format.
 
     Columns and picks are names, or numbers that count from 1.
 
@@ -64,120 +67,95 @@ def describe(source: StrPath, options: ReadOptions) -> Json:
     with blaming(entry.where):
         units = entry.units(options)
     columns = entry.table.columns
-    used = {
-        "frequency": _reference(entry.axis_table, entry.roles.frequency),
-        "temperature": _reference(entry.table, entry.temperature),
-        "weight": _reference(entry.table, entry.roles.weight),
-        "error": _reference(entry.table, entry.roles.error),
-    }
     description: Json = {
         "file": str(contents.path),
         "format": contents.format,
         "encoding": contents.encoding,
         **entry.axis_table.layout,
         "columns": [column.name or f"column {i}" for i, column in enumerate(columns, 1)],
-        "used": used,
+        "used": _used(entry),
         "units": {key: {"unit": unit.name, "from": unit.origin} for key, unit in units.items()},
         "spectra": len(entries),
     }
+    if contents.format == "gsh5":
+        for keyword in ("load", "polarisation"):
+            names = dict.fromkeys(table.part[keyword] for table in contents.tables)
+            description[f"{keyword}s"] = list(names)
     if len(entries) > 1:
-        return description | {"labels": [each.label for each in entries]}
+        description["labels"] = [each.label for each in entries]
+        each_used = [_used(each) for each in entries]
+        if len({tuple((used | {"temperature": None}).values()) for used in each_used}) > 1:
+            description["used_by_each"] = each_used
+        return description
     spectrum = entry.spectrum(options)
+    complaint = placeholder_complaint(spectrum._channels)
+    warnings = [*([complaint] if complaint else []), *spectrum_warnings(spectrum, white_noise=True)]
     return description | {
         "name": spectrum.name,
+        **({} if spectrum.lst is None else {"lst": spectrum.lst}),
         "input_channels": spectrum.input_channels,
         "channels": len(spectrum),
         "dropped": spectrum.dropped,
         "frequency_range": [float(spectrum.frequency[0]), float(spectrum.frequency[-1])],
         "temperature_range": [float(spectrum.temperature.min()), float(spectrum.temperature.max())],
+        **({"warnings": warnings} if warnings else {}),
     }
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """One spectrum of a file, found but not yet checked: row `row` of `count` in a column."""
-
-    label: str
-    where: str
-    axis_table: Table
-    table: Table
-    roles: Roles
-    temperature: Column
-    row: int
-    count: int
-    lst: float | None
-
-    def units(self, options: ReadOptions) -> dict[str, Unit]:
-        kelvin = temperature_unit(self.table, self.temperature, options.temperature_unit)
-        hertz = frequency_unit(self.axis_table, self.roles.frequency, options.frequency_unit)
-        units = {"frequency": hertz, "temperature": kelvin}
-        if self.roles.error is not None:
-            units["error"] = error_unit(self.table, self.roles.error, self.temperature, kelvin)
-        return units
-
-    def spectrum(self, options: ReadOptions) -> Spectrum:
-        with blaming(self.where):
-            units = self.units(options)
-            weight, error = self.roles.weight, self.roles.error
-            channels = usable_channels(
-                to_mhz(self.roles.frequency.numbers(), units["frequency"].name),
-                to_kelvin(self._values(self.temperature), units["temperature"].name),
-                None if weight is None else self._values(weight),
-                None if error is None else to_kelvin(self._values(error), units["error"].name),
-            )
-            if units["frequency"].origin == ASSUMED:
-                require_plausible_mhz(channels.frequency)
-            channels = channels.cut(options.band, options.mask)
-            channels = channels.averaged() if options.repeated_frequencies else channels
-            return spectrum_of(channels, self.label, self.lst)
-
-    def _values(self, column: Column) -> Floats:
-        channels = self.roles.frequency.values.size
-        if column is self.roles.error and column.numbers().shape == (1,):
-            return column.values.repeat(channels)
-        stack = column.stack(channels)
-        if len(stack) not in (1, self.count):
-            raise InputError(
-                f"{self.table.title(column)} has {len(stack)} rows for {self.count} spectra. "
-                "Give one row for all, or one for each."
-            )
-        values: Floats = stack[self.row if len(stack) > 1 else 0]
-        return values
-
-
-def _entries(source: StrPath, options: ReadOptions) -> tuple[Contents, list[_Entry]]:
+def _entries(source: StrPath, options: ReadOptions) -> tuple[Contents, list[Entry]]:
     """The file, and those of its spectra that the options ask for."""
-    contents = read_file(source, decimal=options.decimal, encoding=options.encoding)
-    pairs = [(table, table) for table in contents.tables]
-    path, where = contents.path, str(contents.path)
-    if options.temperature_file is not None:
-        second = read_file(
-            options.temperature_file,
-            decimal=options.decimal,
-            encoding=options.encoding,
-            whole_arrays=True,
-        )
-        pairs = [(contents.tables[0], table) for table in second.tables]
-        path, where = second.path, f"{contents.path} with {second.path}"
+    first, second, where = read_pair(source, options)
     entries = []
     with blaming(where):
-        for axis_table, table in pairs:
-            roles = assign_roles(axis_table, table, options)
-            for column in roles.temperatures:
-                size = roles.frequency.values.size
-                count = len(column.stack(size)) if column.values.ndim > 1 else 1
-                alone = len(roles.temperatures) == 1
-                labels = table.labels(column, count, path.stem, alone=alone)
-                times = sidereal_times(table, column.group, count)
-                for row, (label, lst) in enumerate(zip(labels, times, strict=True)):
-                    place = where if label == path.stem else f"{where}, spectrum {label}"
-                    entries.append(
-                        _Entry(label, place, axis_table, table, roles, column, row, count, lst)
-                    )
-        return contents, entries if options.pick is None else [_pick(entries, options.pick)]
+        for table in _chosen_tables(second, options):
+            axis_table = table if second is first else first.tables[0]
+            entries += _entries_of(axis_table, table, second.path.stem, where, options)
+        if options.pick is not None:
+            return first, [_pick(entries, options.pick)]
+        if second.format == "gsh5":  # Its arrays have a row for each time, observed or not.
+            entries = [entry for entry in entries if not entry.is_empty()] or entries[:1]
+    return first, entries
 
 
-def _pick(entries: list[_Entry], pick: str | int) -> _Entry:
+def _entries_of(
+    axis_table: Table, table: Table, stem: str, where: str, options: ReadOptions
+) -> list[Entry]:
+    spectra, companions = assign_roles(axis_table, table, options)
+    hinted = suspects(table, spectra, companions)
+    entries = []
+    for roles in spectra:
+        column = roles.temperature
+        count = len(column.stack(roles.frequency.values.size)) if column.values.ndim > 1 else 1
+        labels = table.labels(column, count, stem, alone=len(spectra) == 1)
+        times = sidereal_times(table, column.group, count)
+        for row, (label, lst) in enumerate(zip(labels, times, strict=True)):
+            place = where if label == stem else f"{where}, spectrum {label}"
+            entries.append(Entry(label, place, axis_table, table, roles, hinted, row, count, lst))
+    return entries
+
+
+def _chosen_tables(contents: Contents, options: ReadOptions) -> list[Table]:
+    tables = contents.tables
+    for keyword, choice in (("load", options.load), ("polarisation", options.polarisation)):
+        if choice is None:
+            continue
+        if contents.format != "gsh5":
+            raise InputError(f"Only a .gsh5 file has a {keyword}. Leave out {option(keyword)}.")
+        names = list(dict.fromkeys(table.part[keyword] for table in tables))
+        if isinstance(choice, int):
+            found = names[choice - 1 : choice]
+        else:
+            found = [name for name in names if name.casefold() == choice.casefold()]
+        if not found:
+            raise InputError(
+                f"{option(keyword)} {choice!r} is not in the file. Give a number, or one of: "
+                f"{abridged(names)}."
+            )
+        tables = [table for table in tables if table.part[keyword] in found]
+    return [t for t in tables if not t.part.get("load", "").startswith(_INTERNAL)] or tables
+
+
+def _pick(entries: list[Entry], pick: str | int) -> Entry:
     if isinstance(pick, int):
         found = entries[pick - 1 : pick]
     else:
@@ -197,8 +175,20 @@ def _pick(entries: list[_Entry], pick: str | int) -> _Entry:
     return found[0]
 
 
-def _labels(entries: list[_Entry]) -> str:
+def _labels(entries: list[Entry]) -> str:
     return abridged([entry.label for entry in entries])
+
+
+def _used(entry: Entry) -> dict[str, str | None]:
+    roles, table = entry.roles, entry.table
+    flags = ", ".join(column.name or table.title(column) for column in roles.flags)
+    return {
+        "frequency": _reference(entry.axis_table, roles.frequency),
+        "temperature": _reference(table, roles.temperature),
+        "weight": _reference(table, roles.weight),
+        "error": _reference(table, roles.error),
+        "flags": flags or None,
+    }
 
 
 def _reference(table: Table, column: Column | None) -> str | None:

@@ -3,17 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from .names import Heading, parse_heading
+from .names import Heading, Words, parse_heading, tag_of, words_of
 
 # Several times the shortest grid, and few enough to parse for every candidate.
 GRID_SAMPLE = 64
 # Fewer values than this can rise or fall steadily by chance.
 _SHORTEST_GRID = 8
+
+
+class Marks(NamedTuple):
+    """Words such as yes and no, as 1 and 0."""
+
+    values: Floats
+    #: Whether the words themselves say that 1 is a bad channel.
+    says_bad: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +37,34 @@ class Column:
     saved_shape: tuple[int, ...] = ()
     #: The start of the name that says where in the file it is, such as "night1/".
     group: str = ""
+    marks: Marks | None = None
 
     @cached_property
     def heading(self) -> Heading:
         return parse_heading(self.name.removeprefix(self.group))
+
+    @cached_property
+    def words(self) -> Words:
+        return (*words_of(self.group), *self.heading.words)
+
+    @cached_property
+    def rest(self) -> Words:
+        """The words of its name, less that for its role."""
+        return (*words_of(self.group), *self.heading.rest)
+
+    @cached_property
+    def tag(self) -> Words:
+        """Those of the rest that say which spectrum it describes."""
+        return tag_of(self.rest)
+
+    @property
+    def is_unread(self) -> bool:
+        """Whether it is an array that could not be loaded."""
+        return not (self.numeric or self.values.size or self.saved_shape)
+
+    def marks_channels(self, channels: int) -> bool:
+        """Whether this holds a number, or a word such as yes or no, for each channel."""
+        return self.fits(channels) if self.marks is None else channels in self.marks.values.shape
 
     def numbers(self) -> Floats:
         if self.problem is not None:
@@ -65,6 +98,8 @@ class Table:
     preamble: str = ""
     row_labels: list[str] = field(default_factory=list)
     layout: dict[str, str] = field(default_factory=dict)
+    #: Of a .gsh5 file: the load and the polarisation.
+    part: dict[str, str] = field(default_factory=dict)
 
     def title(self, column: Column) -> str:
         """How a message refers to a column."""
@@ -89,6 +124,15 @@ class Table:
         return [column for column in self.columns if column.name]
 
     @cached_property
+    def without_index(self) -> list[Column]:
+        """The columns less a first one of row numbers, as pandas and R write."""
+        first, *rest = self.columns
+        if len(rest) < 2 or first.name or not rest[0].name:
+            return self.columns
+        start = first.values[:100]
+        return rest if (start == start.round()).all() else self.columns
+
+    @cached_property
     def _numbers(self) -> dict[Column, int]:
         return {column: number for number, column in enumerate(self.columns, 1)}
 
@@ -103,7 +147,15 @@ def is_grid(values: Floats) -> bool:
     start = values[:GRID_SAMPLE]
     if start.size < _SHORTEST_GRID or not np.all(np.isfinite(start) & (start >= 0)):
         return False
-    steps = np.diff(start)
+    return is_monotonic(start)
+
+
+def is_monotonic(values: Floats) -> bool:
+    """Whether values are not negative and only rise or only fall, gaps aside."""
+    present = values[np.isfinite(values)]
+    if present.size < 2 or present.min() < 0:
+        return False
+    steps = np.diff(present)
     return bool(np.all(steps > 0) or np.all(steps < 0))
 
 

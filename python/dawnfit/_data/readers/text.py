@@ -20,6 +20,8 @@ def read_text(lines: list[Line], decimal: str | None, *, orient: bool) -> Table:
     numbered = zip(rows.lines, rows.cells, strict=True)
     style = number_style(numbered, decimal, comma_likely=rows.delimiter == ";")
     names = find_names(rows)
+    if rows.counted and names is None:
+        names = ["frequency", "temperature", "weight"]
     if orient and names is None and _starts_with_column_numbers(rows):
         rows = replace(rows, cells=rows.cells[1:], lines=rows.lines[1:])
     if orient and names is not None:

@@ -8,7 +8,9 @@ from ..._base.units import REDSHIFT, find_frequency_unit, find_temperature_unit,
 from .names import Role
 from .table import Column, Table
 
-ASSUMED = "assumed"
+ASSUMED, HEADER = "assumed", "header"
+#: Without a name or a unit, a grid that starts lower may be redshift.
+LOWEST_PLAIN_MHZ = 20.0
 
 # "T in mK" describes a column; "noise 25 mK" does not.
 _SMALL_KELVIN = re.compile(
@@ -16,6 +18,7 @@ _SMALL_KELVIN = re.compile(
     re.IGNORECASE,
 )
 _REDSHIFT = re.compile(r"\bredshifts?\b|\bz\b(?!\s*[=~<>])", re.IGNORECASE)
+_OF_REDSHIFT = re.compile(r"[+/]\s*[z1]\s*\)?$|plus|log|ln", re.IGNORECASE)  # as in 1+z
 
 
 class Unit(NamedTuple):
@@ -27,11 +30,12 @@ def frequency_unit(table: Table, column: Column, asked: str | None) -> Unit:
     heading = column.heading
     if asked is not None:
         return Unit(asked, "option")
-    if heading.role is Role.REDSHIFT:
-        return Unit(REDSHIFT, "header")
+    is_tagged_redshift = heading.hint is Role.REDSHIFT and not _OF_REDSHIFT.search(column.name)
+    if heading.role is Role.REDSHIFT or (is_tagged_redshift and heading.unit is None):
+        return Unit(REDSHIFT, HEADER)
     if heading.unit is not None:
         if known := find_frequency_unit(heading.unit):
-            return Unit(known, "header")
+            return Unit(known, HEADER)
         raise InputError(
             f"The unit of {table.title(column)}, {heading.unit!r}, is not Hz, kHz, MHz or GHz. "
             f"Convert the column, or set {option('frequency_unit')}."
@@ -71,5 +75,5 @@ def _stated(table: Table, column: Column, remedy: str) -> Unit | None:
     if written is None:
         return None
     if known := find_temperature_unit(written):
-        return Unit(known, "header")
+        return Unit(known, HEADER)
     raise InputError(f"The unit of {table.title(column)}, {written!r}, is not K or mK. {remedy}.")

@@ -15,9 +15,11 @@ from ._base.core_types import LogLinearSpec
 from ._base.errors import InputError
 from ._base.options import Catalogue, Option
 from ._base.types import Floats
+from ._base.units import to_kelvin, to_mhz
 from ._data.per_channel import checked_order
 from ._models.custom import CurveFunction, checked_priors
 from ._models.foreground import PRIOR_SCALE, Analytic, Custom, Foreground, LogLinear, Tabulated
+from ._models.training import Trained
 from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
 
 # Far more than any sky needs, so that a slip of the keyboard is refused before it fills memory.
@@ -110,11 +112,49 @@ def design(
 ) -> Foreground:
     """Your own terms, as a matrix of shape (terms, channels) or its transpose.
 
-    `order` is as in `dawnfit.noise`.
+    Shape (terms, spectra, channels) is one foreground across the spectra of a joint fit. `order` is
+    as in `dawnfit.noise`.
     """
-    rows = np.atleast_2d(validate.finite_array("the design matrix", matrix, (1, 2)))
+    rows = np.atleast_2d(validate.finite_array("the design matrix", matrix, (1, 2, 3)))
     scale = validate.positive("prior_scale", prior_scale)
-    return Tabulated("design", {"terms": min(rows.shape)}, scale, rows, checked_order(order))
+    terms = len(rows) if rows.ndim == 3 else min(rows.shape)
+    return Tabulated("design", {"terms": terms}, scale, rows, checked_order(order))
+
+
+@_FOREGROUNDS.offer()
+def training_set(
+    curves: ArrayLike,
+    terms: int | None = None,
+    *,
+    frequency: ArrayLike | None = None,
+    prior_scale: float = PRIOR_SCALE,
+    order: str | None = None,
+) -> Foreground:
+    """The leading right singular vectors of simulated foregrounds, which are not centred.
+
+    Args:
+        curves: In K. Shape (m, spectra, channels) makes one foreground across the spectra of a
+            joint fit, and shape (m, channels) one for each spectrum.
+        terms: By default, enough to fit a curve that is held out to well below the noise.
+        frequency: The curves' channels in MHz, which must include the spectra's. Without it they
+            are matched by their number, and by `order` as in `dawnfit.noise`.
+    """
+    table = validate.finite_array("the training set", to_kelvin(curves), (2, 3))
+    if not table.any():
+        raise InputError(f"the training set, of shape {table.shape}, holds no curve; add some")
+    options: dict[str, float] = {}
+    if terms is not None:
+        options["terms"] = terms = validate.integer("the number of foreground terms", terms, 1)
+    grid = None
+    if frequency is not None:
+        grid = validate.finite_array("the training set's frequency", to_mhz(frequency), (1,))
+        if len(grid) != table.shape[-1]:
+            raise InputError(
+                f"the training set has shape {table.shape} but {len(grid)} frequencies; its last "
+                "axis must be the channels"
+            )
+    scale = validate.positive("prior_scale", prior_scale)
+    return Trained("training_set", options, scale, table, terms, grid, checked_order(order))
 
 
 @_FOREGROUNDS.offer()

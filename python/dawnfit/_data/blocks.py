@@ -1,6 +1,6 @@
 """The data of a fit as blocks, each with a foreground and a noise level of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +11,8 @@ from .._base.core_count import allowed_cores
 from .._base.instruction_set import instruction_set
 from .._base.types import Floats, Ints
 from .frame import Frame
-from .noise_shape import NoiseShape, log_integrals
+from .noise_shape import NoiseShape
+from .shape_posterior import log_integrals
 
 SIGMA = "sigma_noise"
 #: Keeps the rows that go to the core at once to 16 MB.
@@ -59,6 +60,11 @@ class Blocks:
         """The first block's, which has the priors of all."""
         return self.members[0].frame.shape
 
+    def centred_on(self, values: Floats) -> "Blocks":
+        """The same, but whitening as at these values of the noise's fitted shape."""
+        members = (replace(block, frame=block.frame.centred_on(values)) for block in self.members)
+        return Blocks(tuple(members), self.channels)
+
     def log_marginal(self, curves: Floats) -> Floats:
         """ln L of each signal of shape (m, n), with all else integrated out."""
         if self.shape is None:
@@ -66,7 +72,10 @@ class Blocks:
         parts = np.array_split(curves, -(-len(curves) // _CURVES_AT_ONCE))
         parameters = len(self.shape.priors)
         return np.concatenate(
-            [log_integrals(partial(self.over_shapes, part), len(part), parameters) for part in parts]
+            [
+                log_integrals(partial(self.over_shapes, part), len(part), parameters)
+                for part in parts
+            ]
         )
 
     def over_shapes(self, curves: Floats, fractions: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The data, a linear foreground and the noise, as plain arrays and as the core's projection."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,11 @@ class Frame:
             shape=self.shape.spec() if self.shape else None,
             exact=self.exact,
         )
+
+    @property
+    def coefficients(self) -> int:
+        """How many of the foreground's coefficients a fit draws."""
+        return len(self.design)
 
     @property
     def shape_names(self) -> list[str]:
@@ -84,4 +89,4 @@ class Frame:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self.as_dict().values())
+        return partial(type(self), **self.as_dict()), ()

@@ -1,14 +1,20 @@
 """Warnings that the priors or the noise model, rather than the data, may shape a result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._base.types import Floats
+from .._data.blocks import Blocks
 from .._data.noise_shape import CORRELATION
+from .._data.spectrum import Spectrum
+from .._models.joint.levels import misfits
 from .._models.non_linear_process import NonLinearProcess, likelihood_of
-from .._models.problem import SIGMA, Problem
+from .._models.problem import Problem
 from .._models.signals import PARAMETERS
 from .._models.signals.flexknot import SIGNAL_PRIORS, FlexKnot
-from ..priors import InverseGamma, LogUniform, Prior
+from ..priors import HalfNormal, InverseGamma, LogUniform, Prior
+from .joint.sample import JointFit
 from .samplers.base import Posterior
 
 #: The probability below which the largest number of knots counts as negligible.
@@ -17,8 +23,15 @@ _NEGLIGIBLE = 0.01
 _ANGLES = tuple(name for name, parameter in PARAMETERS.items() if parameter.periodic)
 
 
-def prior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
-    priors = problem.priors | ({SIGMA: problem.sigma_prior} if problem.sigma_prior else {})
+def prior_warnings(problem: Problem, posterior: Posterior, joint: JointFit | None) -> list[str]:
+    """For a `joint` fit, `problem` is the stand-in that was sampled."""
+    blocks = joint.expansion.blocks if joint else Blocks.single(problem.display_frame)
+    spectra = joint.problem.spectra.spectra if joint else (problem.spectrum,)
+    priors = problem.priors | (joint.problem.noise._priors if joint else {})
+    # Many levels share one prior, and the largest presses hardest.
+    loudest = max(blocks.members, key=lambda block: np.median(posterior.samples[block.level]))
+    if not loudest.frame.sigma_is_fixed:
+        priors[loudest.level] = HalfNormal(loudest.frame.sigma)
     found = [_pressing(name, prior, posterior.samples[name]) for name, prior in priors.items()]
     if problem.flexknot:
         found += [_too_few_knots(posterior), _too_tall(problem, problem.flexknot, posterior)]
@@ -26,7 +39,7 @@ def prior_warnings(problem: Problem, posterior: Posterior) -> list[str]:
         found.append(_out_of_reach(likelihood, posterior))
     return [
         warning
-        for warning in [*found, _misfit(problem, posterior), _unused_noise_columns(problem)]
+        for warning in [*found, _misfit(blocks, posterior), _unused_noise_columns(blocks, spectra)]
         if warning
     ]
 
@@ -98,13 +111,15 @@ def _temperatures(problem: Problem) -> set[str]:
     return {f"T_{knot}" for knot in range(1, problem.knot_counts[-1] + 1)}
 
 
-def _misfit(problem: Problem, posterior: Posterior) -> str | None:
-    frame = problem.display_frame
-    freedom = max(1, len(frame.data) - len(frame.design))
-    residual = frame.projection.residuals(posterior.curves.mean(axis=0))
-    ratio = residual @ residual / (frame.sigma**2 * freedom)
+def _misfit(blocks: Blocks, posterior: Posterior) -> str | None:
+    frames = [block.frame for block in blocks.members]
+    if not frames[0].sigma_is_fixed:
+        return None
+    freedom = max(1, sum(len(frame.data) - len(frame.design) for frame in frames))
+    variances = np.array([frame.sigma**2 for frame in frames])
+    ratio = np.sum(misfits(blocks, posterior.curves.mean(axis=0)) / variances) / freedom
     # Five standard deviations of χ² a degree of freedom, which chance does not reach.
-    if frame.sigma_is_fixed and ratio > 1 + 5 * np.sqrt(2 / freedom):
+    if ratio > 1 + 5 * np.sqrt(2 / freedom):
         return (
             f"The residuals exceed the fixed noise level: χ² is {ratio:.3g} a degree of freedom. "
             "Either the model does not fit, or the noise is understated and should be left free."
@@ -125,11 +140,15 @@ def _out_of_reach(process: NonLinearProcess, posterior: Posterior) -> str | None
     return None
 
 
-def _unused_noise_columns(problem: Problem) -> str | None:
-    if problem.frame.whitener.size:
+def _unused_noise_columns(blocks: Blocks, spectra: Sequence[Spectrum]) -> str | None:
+    if any(block.frame.whitener.size for block in blocks.members):
         return None
-    for name, values in (("errors", problem.spectrum.error), ("weights", problem.spectrum.weight)):
-        if values is not None and np.ptp(values) > 0:
+    for name, column in (("errors", "error"), ("weights", "weight")):
+        given = [values for each in spectra if (values := getattr(each, column)) is not None]
+        # Spectra with one level between them must agree with each other too.
+        if given and len(blocks.members) == 1:
+            given = [np.concatenate(given)]
+        if any(np.ptp(values) > 0 for values in given):
             return (
                 f"The spectrum has unequal {name}, but white noise was fitted. To use them, choose "
                 f"df.noise.{name}() (--noise {name})."

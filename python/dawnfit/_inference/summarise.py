@@ -10,8 +10,9 @@ from .._base.types import Floats
 from .._data.frame import Frame
 from .._models.problem import ParametricProblem, Problem
 from .._models.signals.flexknot import knot_names
-from .._results.result import Result
+from .._results.result import Joint, Result
 from .._results.summary import FitSummary, KnotSummary, Settings, Statistics
+from .joint.sample import JointFit
 from .prior_checks import prior_warnings
 from .samplers.base import Posterior
 
@@ -23,8 +24,14 @@ Record = TypeVar("Record")
 
 
 def summarise(
-    name: str, problem: Problem, posterior: Posterior, settings: Settings, truth: Floats | None
+    name: str,
+    problem: Problem,
+    posterior: Posterior,
+    settings: Settings,
+    truth: Floats | None,
+    joint: JointFit | None = None,
 ) -> Result:
+    """For a `joint` fit, `problem` is the stand-in that was sampled."""
     evidence, per_knot = posterior.evidence, set(knot_names(problem.knot_counts[-1]))
     shape = np.array([np.median(posterior.samples[name]) for name in problem.frame.shape_names])
     frame = problem.display_frame.centred_on(shape)
@@ -33,12 +40,14 @@ def summarise(
         "logZ": evidence.logZ,
         "logZ_error": evidence.logZ_error,
         "converged": not posterior.faults,
-        "warnings": posterior.faults + prior_warnings(problem, posterior),
+        "warnings": posterior.faults + prior_warnings(problem, posterior, joint),
         "parameters": {n: _statistics(x) for n, x in samples.items() if n not in per_knot},
         "diagnostics": asdict(posterior.diagnostics),
         "settings": settings,
     }
     best_curve = None
+    if joint:
+        summary["joint"] = joint.summary
     if problem.flexknot:
         summary["by_knots"] = {
             str(n): cast(KnotSummary, asdict(entry)) for n, entry in evidence.by_knots.items()
@@ -55,6 +64,7 @@ def summarise(
         frame,
         best_curve,
         truth,
+        Joint(joint.problem.spectra, joint.expansion.blocks) if joint else None,
     )
 
 

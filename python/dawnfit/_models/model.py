@@ -1,5 +1,6 @@
 """The likelihood, for users' own samplers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -7,10 +8,13 @@ from numpy.typing import ArrayLike
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._data.spectrum import Spectrum
+from .._data.spectrum_set import SpectrumSet
 from .foreground import Foreground
+from .joint.likelihood import JointLikelihood
+from .joint.problem import JointProblem, problem_of
 from .noise import Noise
 from .non_linear_process import likelihood_of
-from .problem import problem_type
+from .problem import Problem
 from .signals import Signal
 
 
@@ -22,7 +26,8 @@ class Model:
     a width that is not positive, give −inf. A model pickles, and threads may share it.
 
     Args:
-        spectrum: The data.
+        spectrum: The data, or a list of spectra that share the signal. Each then has a level of its
+            own in θ, unless one foreground spans them all.
         signal: The signal model, with one number of knots if it is a FlexKnot.
         foreground: From `dawnfit.foregrounds`; by default `polynomial(5)`.
         noise: From `dawnfit.noise`; by default white, at a free level.
@@ -31,28 +36,42 @@ class Model:
 
     def __init__(
         self,
-        spectrum: Spectrum,
+        spectrum: Spectrum | Sequence[Spectrum],
         signal: Signal,
         *,
         foreground: Foreground | None = None,
         noise: Noise | None = None,
         convention: str = "exact",
     ) -> None:
-        self._problem = problem_type(signal)(spectrum, signal, foreground, noise, convention)
+        self._posed = problem_of(SpectrumSet.of(spectrum), signal, foreground, noise, convention)
+        self._build()
         if len(self._problem.knot_counts) > 1:
             raise InputError(
                 "a Model has one number of knots, as in FlexKnot(6); df.fit takes a range of them"
             )
-        self._kernel = likelihood_of(self._problem)
+
+    def _build(self) -> None:
+        posed = self._posed
+        self._joint: JointLikelihood | None = None
+        if not isinstance(posed, JointProblem):
+            self._problem: Problem = posed
+        elif len(posed.frames) == 1 and posed.first_expansion.is_exact:
+            self._problem = posed.first_expansion.stand_in
+        else:
+            self._joint = JointLikelihood(posed)
+            self._problem = self._joint.signal_problem
+        self._kernel = self._joint or likelihood_of(self._problem)
 
     @property
     def spectrum(self) -> Spectrum:
-        """The data."""
+        """The data. For several spectra, their mean, on the channels of them all."""
         return self._problem.spectrum
 
     @property
     def parameter_names(self) -> list[str]:
         """The entries of θ, in order."""
+        if self._joint:
+            return list(self._joint.names)
         return self._problem.parameter_names(self._problem.knot_counts[0])
 
     def log_likelihood(self, theta: ArrayLike) -> Any:
@@ -77,17 +96,16 @@ class Model:
 
     def signal(self, theta: ArrayLike) -> Floats:
         """The signal in K at the channels: shape (n,) for one θ, and (m, n) for many."""
-        return self._problem.signal_at(theta)
+        return (self._joint or self._problem).signal_at(theta)
 
     def __repr__(self) -> str:
-        problem = self._problem
-        return (
-            f"<Model of {problem.spectrum.name!r}: {problem.signal.name}, {problem.foreground!r}>"
-        )
+        posed = self._posed
+        return f"<Model of {self.spectrum.name!r}: {posed.signal.name}, {posed.foreground!r}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_kernel"}
+        built = ("_kernel", "_joint", "_problem")
+        return {key: value for key, value in self.__dict__.items() if key not in built}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._kernel = likelihood_of(self._problem)
+        self._build()

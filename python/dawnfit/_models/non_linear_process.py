@@ -5,20 +5,18 @@ orthogonal process has no part along the foreground's tangent at its fit, which 
 """
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._data.frame import Frame
 from ..priors import Prior
+from .composed import ComposedLikelihood
 from .foreground import NonLinear
 from .problem import Problem, ProcessProblem
 from .settings import Kind
@@ -49,7 +47,7 @@ class _Tangent:
 
 
 @dataclass(frozen=True, eq=False)
-class NonLinearProcess:
+class NonLinearProcess(ComposedLikelihood):
     """θ holds the amplitude, the length scale, the foreground's b, and the noise's parameters."""
 
     problem: ProcessProblem
@@ -74,34 +72,6 @@ class NonLinearProcess:
     @cached_property
     def foreground(self) -> _core.Model:
         return self.problem.foreground_kernel()
-
-    def log_likelihood(self, theta: ArrayLike) -> Any:
-        return self._map(self.log_likelihoods, theta)
-
-    log_target = log_likelihood
-
-    def log_signal_prior(self, theta: ArrayLike) -> Any:
-        return self._map(lambda rows: np.zeros(len(rows)), theta)
-
-    def log_posterior(self, theta: ArrayLike) -> Any:
-        def evaluate(rows: Floats) -> Floats:
-            values = self.log_priors(rows).sum(axis=1)
-            values[values > -np.inf] += self.log_likelihoods(rows[values > -np.inf])
-            return np.asarray(values)
-
-        return self._map(evaluate, theta)
-
-    def prior_transform(self, cube: ArrayLike) -> Floats:
-        points = self._checked(cube)
-        if np.any((points < 0) | (points > 1)):
-            raise InputError("prior_transform takes points of the unit cube, from 0 to 1")
-        columns = zip(self.priors, np.atleast_2d(points).T, strict=True)
-        return np.column_stack([p._quantiles(u) for p, u in columns]).reshape(points.shape)
-
-    def log_priors(self, rows: Floats) -> Floats:
-        """ln π of each entry of each θ."""
-        columns = zip(self.priors, rows.T, strict=True)
-        return np.column_stack([prior._log_density(column) for prior, column in columns])
 
     def draw_signals(self, rows: Floats, random: np.random.Generator) -> Floats:
         """A draw from the Gaussian p(s | θ, d) for each θ."""
@@ -171,22 +141,6 @@ class NonLinearProcess:
     def _sigmas(self, rows: Floats) -> Floats:
         frame = self.problem.frame
         return np.full(len(rows), frame.sigma) if frame.sigma_is_fixed else rows[:, -1]
-
-    def _map(self, evaluate: Callable[[Floats], Floats], theta: ArrayLike) -> Any:
-        points = self._checked(theta)
-        values = evaluate(np.atleast_2d(points))
-        return float(values[0]) if points.ndim == 1 else values
-
-    def _checked(self, theta: ArrayLike) -> Floats:
-        points, width = validate.as_floats(theta), len(self.priors)
-        if points.ndim not in (1, 2) or points.shape[-1] != width:
-            raise InputError(
-                f"expected shape ({width},) or (m, {width}), got {points.shape}; see "
-                "parameter_names"
-            )
-        if np.isnan(points).any():
-            raise InputError("a point holds NaN; pass numbers only")
-        return points
 
 
 def likelihood_of(problem: Problem) -> _core.Model | _core.GaussianProcess | NonLinearProcess:

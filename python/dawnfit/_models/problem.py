@@ -1,11 +1,11 @@
 """A spectrum with its signal, foreground and noise models, checked and handed to the core."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core, foregrounds
@@ -20,7 +20,8 @@ from .._data.blocks import SIGMA as SIGMA
 from .._data.frame import Frame
 from .._data.spectrum import Spectrum
 from ..priors import HalfNormal, Prior
-from .foreground import PRIOR_SCALE, Foreground, Linear, NonLinear
+from .foreground import Foreground, NonLinear
+from .framing import frame_of
 from .settings import Convention, ModelSettings
 from .signals import Signal
 from .signals.flexknot import FlexKnot, knot_names
@@ -39,28 +40,27 @@ class Problem(ABC):
         foreground: Foreground | None,
         noise: noise_models.Noise | None,
         convention: str,
+        reduced: Frame | None = None,
+        taken: Collection[str] = (),
     ) -> None:
-        foreground = foregrounds.polynomial() if foreground is None else foreground
-        noise = noise_models.white() if noise is None else noise
+        """For a joint fit, `reduced` takes the place of the data, the foreground and the noise, and
+        the names in `taken` are the noise's."""
         validate.instance("a spectrum", spectrum, Spectrum, "df.read_spectrum(path)")
-        validate.instance("a signal", signal, Signal, "df.FlexKnot(6)")
-        validate.instance("a foreground", foreground, Foreground, "df.foregrounds.polynomial(5)")
-        validate.instance("a noise model", noise, noise_models.Noise, "df.noise.white()")
         self.spectrum, self.signal = spectrum, signal
-        self.foreground, self.noise = foreground, noise
-        self.convention = self._convention(validate.one_of("convention", convention, _CONVENTIONS))
+        models = checked_models(signal, foreground, noise, convention)
+        self.foreground, self.noise, self.convention = models
         self.flexknot = next((p for p in signal._parts() if isinstance(p, FlexKnot)), None)
         #: The numbers of knots; (0,) for a signal without any.
         self.knot_counts = self.flexknot.knots if self.flexknot else (0,)
-        self.frame = self._frame()
+        self.frame = reduced or self._frame()
         #: The priors of the parameters between the knots and σ.
-        self.priors = self._named_priors()
+        self.priors = self._named_priors(taken)
         self._require_enough_channels()
         #: What curves are projected with: for a non-linear foreground, its linearisation.
         self.display_frame = self.frame
         self._foreground_spec: ForegroundSpec | None = None
-        if isinstance(foreground, NonLinear):
-            anchored = foreground._anchor(spectrum, self.frame)
+        if isinstance(self.foreground, NonLinear):
+            anchored = self.foreground._anchor(spectrum, self.frame)
             self._foreground_spec, self.display_frame = anchored.spec, anchored.tangent
         self.kernel  # noqa: B018 - built now, so that its errors come before any sampling
 
@@ -73,10 +73,6 @@ class Problem(ABC):
     def signal_at(self, theta: ArrayLike) -> Floats:
         """s(νᵢ; θ) in K, for one θ or for many."""
 
-    @abstractmethod
-    def _convention(self, asked: Convention) -> Convention:
-        """The convention that the likelihood is in."""
-
     @property
     def sigma_prior(self) -> Prior | None:
         return None if self.frame.sigma_is_fixed else HalfNormal(self.frame.sigma)
@@ -86,12 +82,12 @@ class Problem(ABC):
 
     def foreground_names(self) -> list[str]:
         """The coefficients ã and then a of a linear foreground."""
-        return [f"{kind}_{j}" for kind in ("a_tilde", "a") for j in range(len(self.frame.design))]
+        return [f"{kind}_{j}" for kind in ("a_tilde", "a") for j in range(self.frame.coefficients)]
 
     def describe(self) -> ModelSettings:
         return {
             "signal": self.signal._describe(self.spectrum.frequency),
-            "foreground": self.foreground._describe(self.spectrum),
+            "foreground": self.foreground._describe(self.spectrum, self.frame.design),
             "noise": self.noise._describe(),
             "convention": self.convention,
         }
@@ -101,29 +97,16 @@ class Problem(ABC):
 
     def _frame(self) -> Frame:
         whitening = self.noise._whitening(self.spectrum)
-        frame = Frame(
-            design=np.empty((0, len(self.spectrum))),
-            data=self.spectrum.temperature,
-            whitener=whitening.matrix,
-            prior_scale=PRIOR_SCALE,
-            sigma=float(self.noise._prior_scale) if self.noise._free else whitening.typical_error,
-            sigma_is_fixed=not self.noise._free,
-            exact=self.convention == "exact",
-            shape=whitening.shape if self.noise._priors else None,
-        )
-        if np.abs(frame.data).max() > 1e12:
-            raise InputError("the spectrum exceeds 10¹² K; check its temperature column and unit")
-        if isinstance(self.foreground, Linear):
-            design, scale = self.foreground._design(self.spectrum), self.foreground._prior_scale
-            return replace(frame, design=design, prior_scale=scale)
-        return frame
+        data, design = self.spectrum.temperature, self.foreground._design(self.spectrum)
+        exact = self.convention == "exact"
+        return frame_of(data, design, self.foreground, self.noise, whitening, exact=exact)
 
-    def _named_priors(self) -> dict[str, Prior]:
+    def _named_priors(self, taken: Collection[str]) -> dict[str, Prior]:
         groups = [part._priors(self.spectrum.frequency) for part in self.signal._parts()]
         if isinstance(self.foreground, NonLinear):
             groups.append(self.foreground._priors)
         reserved = {SIGMA, "knots", *knot_names(self.knot_counts[-1]), *self.foreground_names()}
-        reserved |= self.noise._priors.keys()
+        reserved |= {*self.noise._priors, *taken}
         priors: dict[str, Prior] = {}
         for name, prior in (item for group in groups for item in group.items()):
             unique, copy = name, 1
@@ -168,9 +151,6 @@ class ParametricProblem(Problem):
     def dimension(self, knots: int) -> int:
         """How many parameters our samplers move in. They integrate σ out."""
         return 2 * knots + len(self.priors)
-
-    def _convention(self, asked: Convention) -> Convention:
-        return asked
 
 
 class ProcessProblem(Problem):
@@ -221,9 +201,19 @@ class ProcessProblem(Problem):
     def signal_at(self, theta: ArrayLike) -> Floats:
         raise InputError("a Gaussian process has no one curve for θ; draw them with df.fit")
 
-    def _convention(self, asked: Convention) -> Convention:
-        return "exact"
-
 
 def problem_type(signal: Signal) -> type[ParametricProblem | ProcessProblem]:
     return ProcessProblem if isinstance(signal, GaussianProcess) else ParametricProblem
+
+
+def checked_models(
+    signal: Signal, foreground: Foreground | None, noise: noise_models.Noise | None, convention: str
+) -> tuple[Foreground, noise_models.Noise, Convention]:
+    """With the defaults filled in. A Gaussian process is always in the exact convention."""
+    foreground = foregrounds.polynomial() if foreground is None else foreground
+    noise = noise_models.white() if noise is None else noise
+    validate.instance("a signal", signal, Signal, "df.FlexKnot(6)")
+    validate.instance("a foreground", foreground, Foreground, "df.foregrounds.polynomial(5)")
+    validate.instance("a noise model", noise, noise_models.Noise, "df.noise.white()")
+    asked = validate.one_of("convention", convention, _CONVENTIONS)
+    return foreground, noise, "exact" if isinstance(signal, GaussianProcess) else asked

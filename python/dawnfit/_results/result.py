@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import msgspec
 import numpy as np
@@ -16,6 +16,7 @@ from .._base.types import Floats, Ints, Json
 from .._data.blocks import Blocks
 from .._data.frame import Frame
 from .._data.spectrum import Spectrum
+from .._data.spectrum_set import SpectrumSet
 from .._models.settings import Kind
 from .diagnostics import Diagnostics, diagnostics_of
 from .evidence import KnotEvidence
@@ -23,6 +24,13 @@ from .outline import Outline, outline_of
 from .summary import FitSummary, Settings
 
 VIEWS = ("raw", "centred", "projected")
+
+
+class Joint(NamedTuple):
+    """What a fit of several spectra has besides the one reduced spectrum in its frame."""
+
+    spectra: SpectrumSet
+    blocks: Blocks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +50,7 @@ class Result:
     _best_curve: Floats | None = None
     #: The signal that was put into a mock.
     _truth: Floats | None = None
+    _joint: Joint | None = None
 
     @property
     def name(self) -> str:
@@ -50,8 +59,13 @@ class Result:
 
     @property
     def spectrum(self) -> Spectrum:
-        """The data that were fitted."""
+        """The data that were fitted. For several spectra, their mean on the channels of all."""
         return self._spectrum
+
+    @property
+    def spectra(self) -> list[Spectrum]:
+        """Every spectrum that was fitted."""
+        return list(self._joint.spectra.spectra) if self._joint else [self._spectrum]
 
     @property
     def frequency(self) -> Floats:
@@ -134,7 +148,7 @@ class Result:
     @cached_property
     def _blocks(self) -> Blocks:
         """The data with their foregrounds and noise, for whatever needs each datum's residual."""
-        return Blocks.single(self._frame)
+        return self._joint.blocks if self._joint else Blocks.single(self._frame)
 
     @cached_property
     def _noise_shapes(self) -> Floats:

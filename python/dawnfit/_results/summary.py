@@ -41,6 +41,14 @@ class KnotSummary(TypedDict):
     runs: list[Finite]
 
 
+class JointSummary(TypedDict):
+    #: The numbers of those that were fitted, among those given.
+    spectra: list[int]
+    #: How often the likelihood was expanded about a signal, and what the weighted draws are worth.
+    expansions: int
+    weighted_sample_size: NotRequired[Finite]
+
+
 class FitSummary(TypedDict):
     logZ: Finite
     logZ_error: Finite
@@ -52,3 +60,4 @@ class FitSummary(TypedDict):
     settings: Settings
     by_knots: NotRequired[dict[str, KnotSummary]]
     best_fit: NotRequired[dict[str, Finite]]
+    joint: NotRequired[JointSummary]

@@ -1,4 +1,4 @@
-"""One spectrum and the fits to make of it: checked first, then run, saved and resumed."""
+"""A spectrum, or several, and the fits to make: checked first, then run, saved and resumed."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,20 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._data.spectrum import Spectrum
+from .._data.spectrum_set import SpectrumSet
 from .._inference.defaults import default_sampler
+from .._inference.joint import sample as jointly
 from .._inference.samplers.base import Sampler
 from .._inference.summarise import as_saved, summarise
 from .._inference.tasks import MemoryStore
 from .._models.custom import digest
 from .._models.foreground import Foreground
+from .._models.framing import require_noise
+from .._models.joint.problem import JointProblem, problem_of
 from .._models.noise import Noise
-from .._models.problem import Problem, problem_type
+from .._models.problem import Problem
 from .._models.signals import Signal
 from .._results.result import Result
 from .._results.summary import Settings
@@ -65,34 +67,41 @@ class Plan:
 
 
 class _Fit(NamedTuple):
+    #: For a joint fit, its first stand-in.
     problem: Problem
     sampler: Sampler[Any]
     settings: Settings
+    joint: JointProblem | None
 
 
 class Analysis:
     """Making one finds every fault in the input that can be found before sampling."""
 
-    def __init__(self, spectrum: Spectrum, plan: Plan, truth: Floats | None = None) -> None:
-        self.spectrum, self._truth = spectrum, truth
+    def __init__(
+        self, data: Spectrum | SpectrumSet, plan: Plan, truth: Floats | None = None
+    ) -> None:
+        self._spectra = data if isinstance(data, SpectrumSet) else SpectrumSet.of(data)
+        self.spectrum, self._truth = self._spectra.mean, truth
         self._seed = validate.integer("seed", plan.seed, 0, 2**64 - 1)
         if not plan.fits:
             raise InputError("there is no signal to fit; give at least one")
         fits = []
         for signal, chosen in plan.fits:
-            problem = problem_type(signal)(
-                spectrum, signal, plan.foreground, plan.noise, plan.convention
-            )
+            posed = problem_of(self._spectra, signal, plan.foreground, plan.noise, plan.convention)
+            joint = posed if isinstance(posed, JointProblem) else None
+            problem = posed.first_expansion.stand_in if isinstance(posed, JointProblem) else posed
             sampler = default_sampler(signal)() if chosen is None else chosen
             validate.instance("a sampler", sampler, Sampler, "df.Nested()")
             sampler._check(problem)
-            _require_fittable(problem)
+            _require_enough_channels(problem)
+            if joint is None:
+                require_noise(problem.display_frame, problem.frame.data)
             settings: Settings = {
-                **problem.describe(),
+                **posed.describe(),
                 "sampler": sampler._describe(),
                 "seed": self._seed,
             }
-            fits.append(_Fit(problem, sampler, as_saved(settings)))
+            fits.append(_Fit(problem, sampler, as_saved(settings), joint))
         names = distinct([fit.problem.signal.name for fit in fits])
         self._fits = dict(zip(names, fits, strict=True))
         self._samplers = {name: fit.sampler for name, fit in self._fits.items()}
@@ -114,15 +123,18 @@ class Analysis:
                 purpose = self._purpose(samplers)
                 purpose["sampler"] = recorded["sampler"]
                 problems = {name: self._fits[name].problem for name in samplers}
-                saved = ResultFolder(out, purpose, self.spectrum, self._truth).finished
+                released = [problem.noise._released_record() for problem in problems.values()]
+                if "spectra" not in purpose and recorded.get("noise") == released:
+                    purpose["noise"] = released
+                saved = ResultFolder(out, purpose, self._spectra, self._truth).finished
                 return released_functions.as_recorded(purpose, recorded, problems, saved)
         return self.purpose
 
     def _purpose(self, samplers: Mapping[str, Sampler[Any]]) -> Purpose:
-        spectrum = self.spectrum
-        data = digest(spectrum.frequency, spectrum.temperature, spectrum.weight, spectrum.error)
+        columns = [(s.frequency, s.temperature, s.weight, s.error) for s in self._spectra.spectra]
+        data = digest(*(column for each in columns for column in each))
         settings = [self._fits[name].settings for name in samplers]
-        return {
+        purpose: Purpose = {
             "data": data,
             "signals": list(samplers),
             "signal": [each["signal"] for each in settings],
@@ -132,6 +144,9 @@ class Analysis:
             "sampler": as_saved([sampler._describe() for sampler in samplers.values()]),
             "seed": [each["seed"] for each in settings],
         }
+        if len(self._spectra) > 1:
+            purpose["spectra"] = list(self._spectra.numbers)
+        return purpose
 
     @contextlib.contextmanager
     def folder(
@@ -142,7 +157,7 @@ class Analysis:
             yield None
         else:
             with claim_folder(out, self.purpose_in(out), overwrite=overwrite):
-                yield ResultFolder(out, self.purpose, self.spectrum, self._truth, overviews)
+                yield ResultFolder(out, self.purpose, self._spectra, self._truth, overviews)
 
     def subfolder(
         self, out: Path, *, overwrite: bool, overviews: Sequence[str]
@@ -173,11 +188,15 @@ class Analysis:
     def _fit(
         self, name: str, pool: Workers, folder: ResultFolder | None, watcher: Watcher
     ) -> Result:
-        problem, sampler, settings = self._fits[name]
+        problem, sampler, settings, joint = self._fits[name]
         store = folder.begin(name) if folder else MemoryStore()
         runner = pool.runner(store, partial(watcher.progress, name))
-        posterior = sampler._sample(problem, runner, self._seed)
-        result = summarise(name, problem, posterior, settings, self._truth)
+        if joint:
+            posterior, reached = jointly.sample(joint, sampler, runner, self._seed)
+            problem = reached.expansion.stand_in
+        else:
+            posterior, reached = sampler._sample(problem, runner, self._seed), None
+        result = summarise(name, problem, posterior, settings, self._truth, reached)
         if folder:
             watcher.progress(name, "saving", 1, 1)
             folder.add(result, posterior, keep_checkpoints=self._cut_short(result))
@@ -206,18 +225,11 @@ def _same_but_for_budgets(recorded: object, samplers: Sequence[Sampler[Any]]) ->
     return True
 
 
-def _require_fittable(problem: Problem) -> None:
+def _require_enough_channels(problem: Problem) -> None:
     frame, channels = problem.frame, len(problem.spectrum)
     needed = len(frame.design) + 2 * problem.knot_counts[-1] + len(problem.priors) + 1
     if channels < needed:
         raise InputError(
             f"too few channels: {channels} are usable, and {problem.knot_counts[-1]} knots with "
             f"this foreground need {needed}; allow fewer knots (--knots), or widen the band"
-        )
-    left_over = np.abs(problem.display_frame.projection.projected_data()).max()
-    # What is left is then no more than the rounding of the data.
-    if not frame.sigma_is_fixed and left_over <= 1e-13 * np.abs(frame.data).max():
-        raise InputError(
-            "the foreground fits the spectrum exactly, so the noise level cannot be found; add "
-            "noise, or fix it with df.noise.white(sigma=...) (--sigma)"
         )

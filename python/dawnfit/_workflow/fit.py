@@ -1,7 +1,7 @@
-"""The functions that fit a spectrum."""
+"""The functions that fit a spectrum, or several jointly."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from .._base import validate
 from .._base.errors import FitWarning
 from .._base.types import StrPath
 from .._data.spectrum import Spectrum
+from .._data.spectrum_set import SpectrumSet, Which
 from .._inference.samplers.base import Sampler
 from .._models.foreground import Foreground
 from .._models.noise import Noise
@@ -21,7 +22,7 @@ from .workers import workers
 
 
 def fit(
-    spectrum: Spectrum,
+    spectrum: Spectrum | Sequence[Spectrum],
     signal: Signal | None = None,
     *,
     foreground: Foreground | None = None,
@@ -32,13 +33,14 @@ def fit(
     executor: Executor | None = None,
     out: StrPath | None = None,
     overwrite: bool = False,
+    leave_out: Which | Iterable[Which] = (),
 ) -> Result:
     """Finds the posterior and the evidence of one signal model.
 
     Each of the result's `warnings` is also issued as a `FitWarning`.
 
     Args:
-        spectrum: The data.
+        spectrum: The data, or a list of spectra that share one signal.
         signal: By default `FlexKnot()`.
         foreground: From `dawnfit.foregrounds`; by default `polynomial(5)`.
         noise: From `dawnfit.noise`; by default white, at a free level.
@@ -49,15 +51,16 @@ def fit(
         out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
             A fit that used up its budget goes on if the sampler now has more.
         overwrite: Whether to replace another analysis in `out`.
+        leave_out: Spectra of the list to drop, each by its name or by its number from 1.
     """
     request = Request(FlexKnot() if signal is None else signal, sampler)
     plan = Plan([request], foreground, noise, convention, seed)
-    (result,) = _run(spectrum, plan, executor, out, overwrite).values()
+    (result,) = _run(SpectrumSet.of(spectrum, leave_out), plan, executor, out, overwrite).values()
     return result
 
 
 def fit_all(
-    spectrum: Spectrum,
+    spectrum: Spectrum | Sequence[Spectrum],
     signals: Iterable[Signal | tuple[Signal, Sampler[Any]]],
     *,
     foreground: Foreground | None = None,
@@ -67,6 +70,7 @@ def fit_all(
     executor: Executor | None = None,
     out: StrPath | None = None,
     overwrite: bool = False,
+    leave_out: Which | Iterable[Which] = (),
 ) -> dict[str, Result]:
     """`fit` for several signals, each alone or paired with its sampler, into one folder.
 
@@ -79,14 +83,19 @@ def fit_all(
         Request(*item) if isinstance(item, tuple) and len(item) == 2 else Request(item)
         for item in items
     ]
-    return _run(spectrum, Plan(fits, foreground, noise, convention, seed), executor, out, overwrite)
+    plan = Plan(fits, foreground, noise, convention, seed)
+    return _run(SpectrumSet.of(spectrum, leave_out), plan, executor, out, overwrite)
 
 
 def _run(
-    spectrum: Spectrum, plan: Plan, executor: Executor | None, out: StrPath | None, overwrite: bool
+    spectra: SpectrumSet,
+    plan: Plan,
+    executor: Executor | None,
+    out: StrPath | None,
+    overwrite: bool,
 ) -> dict[str, Result]:
     with workers(executor) as pool:
-        analysis = Analysis(spectrum, plan)
+        analysis = Analysis(spectra, plan)
         with analysis.folder(None if out is None else Path(out), overwrite=overwrite) as folder:
             results = analysis.run(pool, folder)
     for name, result in results.items():

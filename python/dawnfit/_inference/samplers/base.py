@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
@@ -45,6 +45,16 @@ class DeadPoints:
     table: Floats
 
 
+@dataclass(frozen=True)
+class Points:
+    """A sampler's points with one number of knots, from one run."""
+
+    knots: int
+    run: int
+    coordinates: Floats
+    log_weights: Floats
+
+
 @dataclass
 class Posterior:
     evidence: Evidence
@@ -61,6 +71,8 @@ class Posterior:
     dead_points: Mapping[str, Callable[[], DeadPoints]] = field(default_factory=dict)
     #: Markov chains as groups of (chain, draw) arrays, under ArviZ's names.
     chains: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
+    #: What the draws were taken from, which covers improbable numbers of knots too.
+    points: Sequence[Points] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,6 @@
 """Turns weighted points of a parametric model into equally weighted, complete draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +8,10 @@ import numpy as np
 from ..._base.types import Floats, Ints
 from ..._models.problem import SIGMA, ParametricProblem
 from ..tasks import task_seed
-from .base import DRAWS, curves_to_keep
+from .base import DRAWS, Points, curves_to_keep
 
 #: Keeps each block of curves to 16 MB, however many channels there are.
 _VALUES_AT_ONCE = 1 << 21
-
-
-@dataclass(frozen=True)
-class Points:
-    """A sampler's points with one number of knots, from one run."""
-
-    knots: int
-    run: int
-    coordinates: Floats
-    log_weights: Floats
 
 
 class Draws(NamedTuple):
@@ -58,19 +47,21 @@ def completed_names(problem: ParametricProblem, knots: int) -> list[str]:
     return [*sampled, SIGMA, *problem.foreground_names()]
 
 
-def equally_weighted(problem: ParametricProblem, groups: Sequence[Points], seed: int) -> Draws:
+def equally_weighted(
+    problem: ParametricProblem, groups: Sequence[Points], seed: int, count: int = DRAWS
+) -> Draws:
     """Systematic resampling, in random order."""
     random = np.random.default_rng(task_seed(seed, "resample"))
     log_weights = np.concatenate([group.log_weights for group in groups])
     cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
-    positions = (random.uniform() + np.arange(DRAWS)) / DRAWS * cumulative[-1]
+    positions = (random.uniform() + np.arange(count)) / count * cumulative[-1]
     chosen = random.permutation(np.searchsorted(cumulative, positions))
 
     starts = np.cumsum([0, *(len(group.log_weights) for group in groups)])
     owners = np.searchsorted(starts, chosen, side="right") - 1
     knots = np.array([group.knots for group in groups])[owners]
-    samples = {name: np.full(DRAWS, np.nan) for name in completed_names(problem, knots.max())}
-    curves = np.empty((min(DRAWS, curves_to_keep(problem)), len(problem.spectrum)))
+    samples = {name: np.full(count, np.nan) for name in completed_names(problem, knots.max())}
+    curves = np.empty((min(count, curves_to_keep(problem)), len(problem.spectrum)))
     for owner in np.unique(owners):
         group, rows = groups[owner], np.flatnonzero(owners == owner)
         with_curve = rows[rows < len(curves)]

@@ -16,8 +16,8 @@ from ..._models.problem import ParametricProblem
 from ..._results.diagnostics import NestedDiagnostics
 from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
-from .base import DeadPoints, ParametricSampler, Posterior
-from .draws import Points, completed, completed_names, equally_weighted
+from .base import DeadPoints, ParametricSampler, Points, Posterior
+from .draws import completed, completed_names, equally_weighted
 from .evidence import combined, log_sum_exp, normalised, standard_error
 from .replica import ReplicaTask, by_replica
 
@@ -154,7 +154,14 @@ class Repeats:
             for key, group, output in zip(self.keys, self.groups, self.outputs, strict=True)
         }
         return Posterior(
-            self.evidence, samples, run, curves, self.diagnostics, self.faults, dead_points
+            self.evidence,
+            samples,
+            run,
+            curves,
+            self.diagnostics,
+            self.faults,
+            dead_points,
+            points=self.groups,
         )
 
 

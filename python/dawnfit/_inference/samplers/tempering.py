@@ -15,8 +15,8 @@ from ..._models.problem import ParametricProblem
 from ..._results.diagnostics import Diagnostics, StopReason, TemperingDiagnostics
 from ..._results.evidence import Evidence
 from ..tasks import Runner
-from .base import SAMPLERS, ParametricSampler, Posterior
-from .draws import Points, equally_weighted
+from .base import SAMPLERS, ParametricSampler, Points, Posterior
+from .draws import equally_weighted
 from .replica import by_replica
 from .replica_evidence import evidence_of, totals_of
 from .stages import Stages
@@ -100,7 +100,7 @@ class Tempering(ParametricSampler):
             independent_draws=[int(output["independent_draws"]) for output in outputs],
         )
         faults = self._faults(evidence, totals, outputs, stopped_by)
-        return Posterior(evidence, samples, run, curves, diagnostics, faults)
+        return Posterior(evidence, samples, run, curves, diagnostics, faults, points=groups)
 
     def _run(self, stages: Stages) -> tuple[list[ReplicaOutput], StopReason]:
         label = "resuming" if stages.sweeps else "warming up"

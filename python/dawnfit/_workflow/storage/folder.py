@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.types import Floats
-from ..._data.spectrum import Spectrum
+from ..._data.spectrum_set import SpectrumSet
 from ..._inference.samplers.base import Posterior
 from ..._results.result import Result
 from . import layout
@@ -32,16 +32,16 @@ class ResultFolder:
         self,
         path: Path,
         purpose: Purpose,
-        spectrum: Spectrum,
+        spectra: SpectrumSet,
         truth: Floats | None,
         overviews: Sequence[str] = (),
     ) -> None:
         """`overviews` are patterns for files of the folder above that describe this one's fits."""
-        self._path, self._spectrum, self._truth, self._overviews = path, spectrum, truth, overviews
+        self._path, self._spectra, self._truth, self._overviews = path, spectra, truth, overviews
         self._work = layout.work_folder(path, _core.VERSION)
         self._summary: FolderSummary = {
             "format": layout.format_for(purpose),
-            "spectrum": layout.describe_spectrum(spectrum),
+            "spectrum": layout.describe_spectrum(spectra.mean),
             "fits": {},
             "analysis": purpose,
             "files": _own_files(purpose["signals"]),
@@ -85,7 +85,7 @@ class ResultFolder:
         if self.is_whole or result.name in fits:
             self._withdraw(result.name)
         if not fits:  # Any earlier fit was written, or read, along with it.
-            layout.write_spectrum(self._path, self._spectrum, self._truth)
+            layout.write_spectra(self._path, self._spectra, self._truth)
         layout.write_fit(self._path, result)
         write_chains(self._path / layout.CHAINS, file_stem(result.name), posterior)
         fits[result.name] = result._summary

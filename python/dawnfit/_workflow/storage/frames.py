@@ -5,6 +5,7 @@ from typing import Any
 
 from ..._data.frame import Frame
 from ..._data.noise_shape import NoiseShape
+from ..._data.reduced import ReducedFrame
 
 _SHAPE = "shape_"
 
@@ -26,4 +27,5 @@ def frame_arrays(frame: Frame) -> dict[str, Any]:
 def frame_of(arrays: Mapping[str, Any]) -> Frame:
     shape = under(_SHAPE, arrays)
     own = {name: value for name, value in arrays.items() if not name.startswith(_SHAPE)}
-    return Frame(**own, shape=NoiseShape.from_arrays(shape) if shape else None)
+    kind = ReducedFrame if "directions" in own else Frame
+    return kind(**own, shape=NoiseShape.from_arrays(shape) if shape else None)

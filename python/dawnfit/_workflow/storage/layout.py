@@ -7,12 +7,14 @@ import numpy as np
 
 from ..._base.errors import FolderError
 from ..._base.types import Floats, StrPath
-from ..._data.spectrum import Channels, Spectrum, spectrum_of
-from ..._results.result import Result
+from ..._data.spectrum import Spectrum
+from ..._data.spectrum_set import SpectrumSet
+from ..._results.result import Joint, Result
 from ..._results.summary import FitSummary
 from .files import file_stem, read_arrays, write_arrays
 from .frames import frame_arrays, frame_of, prefixed, under
 from .schema import FolderSummary, Purpose, SpectrumSummary, check_fit
+from .spectra import block_arrays, blocks_in, channel_arrays, set_arrays, set_in, spectrum_in
 
 #: The newest. Each format is the one before with more, so every one is read as it is.
 FORMAT = 2
@@ -26,7 +28,8 @@ PRIVATE = ".dawnfit"
 
 def format_for(purpose: Purpose) -> int:
     """The oldest that can hold the analysis, so that as many versions as possible open it."""
-    return 2 if any("correlation" in noise for noise in purpose["noise"]) else 1
+    correlated = any("correlation" in noise for noise in purpose["noise"])
+    return 2 if correlated or "spectra" in purpose else 1
 
 
 def work_folder(folder: Path, version: str) -> Path:
@@ -38,10 +41,9 @@ def work_folders(folder: Path) -> list[Path]:
     return list((folder / PRIVATE).glob("work-*"))
 
 
-def write_spectrum(folder: Path, spectrum: Spectrum, truth: Floats | None) -> None:
-    columns = ("frequency", "temperature", "weight", "error", "kept")
-    arrays = {name: getattr(spectrum, name) for name in columns}
-    write_arrays(folder / SPECTRUM, arrays | {"truth": truth})
+def write_spectra(folder: Path, spectra: SpectrumSet, truth: Floats | None) -> None:
+    each = set_arrays(spectra) if len(spectra) > 1 else {}
+    write_arrays(folder / SPECTRUM, channel_arrays(spectra.mean) | {"truth": truth} | each)
 
 
 def describe_spectrum(spectrum: Spectrum) -> SpectrumSummary:
@@ -61,6 +63,7 @@ def write_fit(folder: Path, result: Result) -> None:
         "curves": result._curves,
         "best_curve": result._best_curve,
         **prefixed("frame_", frame_arrays(result._frame)),
+        **(block_arrays(result._joint.blocks) if result._joint else {}),
     }
     write_arrays(folder / FITS / f"{file_stem(result.name)}.npz", arrays)
 
@@ -97,19 +100,15 @@ def read_fits(folder: Path, summary: FolderSummary) -> dict[str, Result]:
     path = folder / SPECTRUM
     try:
         arrays, about = read_arrays(path), summary["spectrum"]
-        columns = (
-            arrays["frequency"],
-            arrays["temperature"],
-            arrays.get("weight"),
-            arrays.get("error"),
-        )
-        spectrum = spectrum_of(Channels(*columns, arrays["kept"], about["dropped"]), about["name"])
+        spectrum = spectrum_in(arrays, about["name"], about["dropped"])
+        is_joint = any("joint" in entry for entry in summary["fits"].values())
+        spectra = set_in(arrays) if is_joint else None
         results = {}
         for name, entry in summary["fits"].items():
             path = folder / SUMMARY
             check_fit(name, entry)
             path = folder / FITS / f"{file_stem(name)}.npz"
-            results[name] = _read_fit(path, name, spectrum, entry, arrays.get("truth"))
+            results[name] = _read_fit(path, name, spectrum, entry, arrays.get("truth"), spectra)
     except Exception as error:  # A damaged archive raises errors of many kinds.
         raise _damaged(path, error) from None
     return results
@@ -121,7 +120,12 @@ def load(folder: StrPath) -> dict[str, Result]:
 
 
 def _read_fit(
-    path: Path, name: str, spectrum: Spectrum, entry: FitSummary, truth: Floats | None
+    path: Path,
+    name: str,
+    spectrum: Spectrum,
+    entry: FitSummary,
+    truth: Floats | None,
+    spectra: SpectrumSet | None,
 ) -> Result:
     arrays = read_arrays(path)
     frame = frame_of(under("frame_", arrays))
@@ -129,7 +133,8 @@ def _read_fit(
     if arrays["curves"].shape[1] != len(spectrum):
         raise ValueError("its curves are of another spectrum")
     run, curves, best_curve = arrays["run"], arrays["curves"], arrays.get("best_curve")
-    return Result(name, spectrum, entry, samples, run, curves, frame, best_curve, truth)
+    joint = Joint(spectra, blocks_in(arrays, len(spectrum))) if spectra else None
+    return Result(name, spectrum, entry, samples, run, curves, frame, best_curve, truth, joint)
 
 
 def _damaged(path: Path, error: Exception) -> FolderError:

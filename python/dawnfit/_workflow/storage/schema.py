@@ -1,7 +1,7 @@
 """What summary.json holds, and the check that everything which reads it will work."""
 
 import re
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import msgspec
 
@@ -23,6 +23,8 @@ class Purpose(TypedDict):
     convention: list[Convention]
     sampler: list[SamplerSettings]
     seed: list[int]
+    #: For a joint fit, the numbers of its spectra among those given.
+    spectra: NotRequired[list[int]]
 
 
 class SpectrumSummary(TypedDict):

@@ -1,0 +1,89 @@
+"""Several spectra that share one signal."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import validate
+from .._base.errors import InputError
+from .._base.types import Ints
+from .spectrum import Spectrum
+
+#: A spectrum of a list, by its number from 1, its name, or the start of its name.
+Which = int | str
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumSet:
+    spectra: tuple[Spectrum, ...]
+    #: Each one's number among those that were given, from 1, and how many those were.
+    numbers: tuple[int, ...]
+    given: int
+
+    @classmethod
+    def of(cls, spectra: Any, leave_out: Which | Iterable[Which] = ()) -> "SpectrumSet":
+        """From what a user passed: one spectrum, or several."""
+        given = _listed(spectra)
+        for entry in given or [spectra]:
+            validate.instance("a spectrum", entry, Spectrum, "df.read_spectrum(path), or a list")
+        kept = kept_numbers([spectrum.name for spectrum in given], _listed(leave_out))
+        return cls(tuple(given[number - 1] for number in kept), kept, len(given))
+
+    def __len__(self) -> int:
+        return len(self.spectra)
+
+    @cached_property
+    def channels(self) -> list[Ints]:
+        """For each spectrum, where its channels lie among those of all."""
+        return [np.searchsorted(self.mean.frequency, each.frequency) for each in self.spectra]
+
+    @cached_property
+    def mean(self) -> Spectrum:
+        """At every channel of any spectrum, the plain mean of those that have it."""
+        if len(self) == 1:
+            return self.spectra[0]
+        every = np.concatenate([each.frequency for each in self.spectra])
+        frequency, channel = np.unique(every, return_inverse=True)
+        totals = np.bincount(channel, np.concatenate([each.temperature for each in self.spectra]))
+        name = f"{len(self)} spectra"
+        return Spectrum(frequency, totals / np.bincount(channel), name=name, frequency_unit="MHz")
+
+    def title(self, position: int) -> str:
+        """What a message calls the spectrum at this position of `spectra`."""
+        return f"spectrum {self.numbers[position]} ({self.spectra[position].name})"
+
+
+def kept_numbers(names: Sequence[str], leave_out: Iterable[object]) -> tuple[int, ...]:
+    unwanted = {_number_of(which, names) for which in leave_out}
+    kept = tuple(number for number in range(1, len(names) + 1) if number not in unwanted)
+    if not kept:
+        raise InputError("every spectrum is left out; name fewer in leave_out (--leave-out)")
+    return kept
+
+
+def _listed(given: Any) -> list[Any]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    return list(given) if is_several else [given]
+
+
+def _number_of(which: object, names: Sequence[str]) -> int:
+    found = [number for number, name in enumerate(names, 1) if name == which]
+    is_number = isinstance(which, numbers.Integral) or (
+        isinstance(which, str) and which.isdecimal()
+    )
+    if not found and is_number and not isinstance(which, bool):
+        what = "a spectrum's number in leave_out (--leave-out)"
+        return validate.integer(what, int(str(which)), 1, len(names))
+    if not found and isinstance(which, str) and which:
+        found = [number for number, name in enumerate(names, 1) if name.startswith(which)]
+    if len(found) != 1:
+        cause = f"{len(found)} spectra match" if found else "no spectrum matches"
+        raise InputError(
+            f"{cause} {which!r:.80} in leave_out (--leave-out); give a number from 1 to "
+            f"{len(names)}, or a label such as {names[(found or [1])[0] - 1]!r}"
+        )
+    return found[0]

@@ -1,0 +1,1 @@
+"""Several spectra that share one signal."""

@@ -1,19 +1,24 @@
-"""The two spectra of the paper."""
+"""The two spectra of the paper, and a mock drift scan for joint fits."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base import validate
 from ._base.types import Floats
+from ._data import drift_scan
 from ._data.spectrum import Spectrum
 
-__all__ = ["edges", "mock", "mock_signal"]
+__all__ = ["edges", "mock", "mock_drift", "mock_drift_signal", "mock_drift_training", "mock_signal"]
 
 #: The usable channels of the EDGES low-band spectrum, in MHz.
 _CHANNELS = 50.012207 + 0.390625 * np.arange(3, 126)
 _FOREGROUND = (1570.0, 620.0, -1000.0, 700.0, -175.0)
 _TROUGH = {"depth": 0.5, "centre": 78.0, "width": 19.0, "tau": 7.0}
 _NOISE = 0.025
+_DRIFT_TROUGH = {"depth": 0.2, "centre": 78.0, "width": 18.0}
+_DRIFT_NOISE = 0.01
+#: The mock's own sky and its training set are drawn alike, but apart.
+_DRIFT_SKY_SEED, _TRAINING_SEED, _TRAINING_CURVES = 1, 2, 200
 
 
 def mock(seed: int = 0) -> Spectrum:
@@ -31,6 +36,38 @@ def mock_signal(frequency: ArrayLike | None = None) -> Floats:
         _CHANNELS if frequency is None else validate.finite_array("frequency", frequency, (1,))
     )
     return flattened_gaussian(channels, **_TROUGH)
+
+
+def mock_drift(seed: int = 0) -> list[Spectrum]:
+    """Twelve sidereal times of a toy sky through a chromatic beam.
+
+    Each has `mock_drift_signal`, and 10 mK of white noise from the seed.
+    """
+    random = np.random.default_rng(validate.integer("seed", seed, 0, 2**64 - 1))
+    (sky,) = drift_scan.plausible_skies(1, np.random.default_rng(_DRIFT_SKY_SEED))
+    rows = random.normal(drift_scan.antenna_temperature(sky) + mock_drift_signal(), _DRIFT_NOISE)
+    return [
+        Spectrum(drift_scan.CHANNELS, row, name=f"LST {lst:02.0f} h", lst=lst)
+        for lst, row in zip(drift_scan.SIDEREAL_TIMES, rows, strict=True)
+    ]
+
+
+def mock_drift_signal(frequency: ArrayLike | None = None) -> Floats:
+    """The Gaussian trough in the drift scan, in K, at its channels or at the given ones in MHz."""
+    from .reference import gaussian
+
+    channels = drift_scan.CHANNELS if frequency is None else frequency
+    return gaussian(validate.finite_array("frequency", channels, (1,)), **_DRIFT_TROUGH)
+
+
+def mock_drift_training(*, ripple: bool = True) -> Floats:
+    """200 other skies and beams, as plausible as the drift scan's: shape (200, 12, 51), in K.
+
+    Without `ripple`, the beams lack a reflection that the true one has, and so do not span it.
+    """
+    skies = drift_scan.plausible_skies(_TRAINING_CURVES, np.random.default_rng(_TRAINING_SEED))
+    skies = skies if ripple else [sky._replace(ripple=0.0) for sky in skies]
+    return np.array([drift_scan.antenna_temperature(sky) for sky in skies])
 
 
 def edges() -> Spectrum:

@@ -1,0 +1,57 @@
+"""A toy drift scan: a ring of sky with a bright Galaxy, turning through a chromatic beam."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Floats
+
+CHANNELS = np.linspace(50.0, 100.0, 51)
+#: In hours.
+SIDEREAL_TIMES = np.arange(0.0, 24.0, 2.0)
+
+_PIVOT = 75.0
+_GALACTIC_CENTRE = 17.8
+_MICROWAVE_BACKGROUND = 2.725
+#: A reflection off the edge of the ground plane ripples the beam's skirts with this period, in MHz.
+_RIPPLE_PERIOD = 30.0
+#: The ring is sampled every few degrees, at these angles from the zenith.
+_ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 61)[1:-1]
+
+
+class Sky(NamedTuple):
+    """The sky and the beam."""
+
+    #: In K at the pivot: away from the Galaxy, and what its centre adds.
+    floor: float
+    galaxy: float
+    #: The spectral index, what it gains on the Galaxy, and its running.
+    index: float
+    flattening: float
+    running: float
+    #: The beam is cos^p of the zenith angle. This is p at the pivot, and its power of frequency.
+    sharpness: float
+    narrowing: float
+    #: The share of the beam at the horizon that ripples.
+    ripple: float
+
+
+#: What an observer might believe of each, as a mean and a standard deviation.
+EXPECTED = Sky(1200.0, 3500.0, -2.56, 0.08, -0.06, 3.0, 0.4, 0.012)
+UNCERTAINTY = Sky(120.0, 500.0, 0.03, 0.02, 0.02, 0.2, 0.05, 0.003)
+
+
+def plausible_skies(count: int, random: np.random.Generator) -> list[Sky]:
+    return [Sky(*row) for row in random.normal(EXPECTED, UNCERTAINTY, (count, len(EXPECTED)))]
+
+
+def antenna_temperature(sky: Sky) -> Floats:
+    """In K, of shape (sidereal times, channels)."""
+    x = (CHANNELS / _PIVOT)[:, None]
+    from_centre = (SIDEREAL_TIMES[:, None, None] - _GALACTIC_CENTRE) * np.pi / 12 + _ANGLES
+    galaxy = np.exp(4 * (np.cos(from_centre) - 1))
+    index = sky.index + sky.flattening * galaxy + sky.running * np.log(x)
+    brightness = (sky.floor + sky.galaxy * galaxy) * x**index + _MICROWAVE_BACKGROUND
+    skirts = np.sin(_ANGLES) ** 2 * np.cos(2 * np.pi * CHANNELS[:, None] / _RIPPLE_PERIOD)
+    beam = np.cos(_ANGLES) ** (sky.sharpness * x**sky.narrowing) * (1 + sky.ripple * skirts)
+    return np.asarray(np.sum(brightness * beam, axis=-1) / beam.sum(axis=-1))

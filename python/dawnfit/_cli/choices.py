@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 from .._base import validate
 from .._base.errors import InputError
 from .._base.options import Choice
+from .._base.types import Floats
 from .._data.noise_shape import CORRELATION, INDEX
-from .._data.readers import read_matrix
+from .._data.readers import read_array, read_matrix
 from .._inference.defaults import default_sampler
 from .._inference.samplers.base import SAMPLERS, Sampler
 from .._models.foreground import PARAMETER_PREFIX, Foreground
@@ -20,8 +21,16 @@ from ..foregrounds import _FOREGROUNDS
 from ..noise import _NOISES
 from ..priors import HalfNormal, Prior
 from . import parsing
-from .fit_arguments import DEFAULT_SIGNALS, MATRIX, TERMS, FitArguments
+from .fit_arguments import (
+    DEFAULT_FOREGROUND,
+    DEFAULT_SIGNALS,
+    MATRIX,
+    TERMS,
+    TRAINING_SET,
+    FitArguments,
+)
 from .flags import Given
+from .joint import training_curves
 
 Made = TypeVar("Made")
 
@@ -104,13 +113,19 @@ def _samplers(arguments: FitArguments, signals: list[Signal]) -> list[Sampler[An
 
 
 def _foreground(arguments: FitArguments, priors: Mapping[str, Prior]) -> Foreground:
-    name, _, detail = arguments.foreground.partition(":")
+    name, _, detail = (arguments.foreground or DEFAULT_FOREGROUND).partition(":")
     name = validate.one_of("foreground", name.lower().replace("_", "-"), _FOREGROUNDS)
     offers = _Offers(arguments.foreground_options)
     if priors:
         offers.add("priors", priors, f"--prior {', '.join(priors)}")
+    if arguments.training_file:
+        curves, frequency = training_curves(arguments.training_file)
+        for keyword, value in {"curves": curves, "frequency": frequency, "order": "input"}.items():
+            offers.add(keyword, value, "--training-file")
+    elif name == TRAINING_SET:
+        raise InputError(f"--foreground {name} needs its curves, as in --training-file skies.npy")
     if _FOREGROUNDS[name].takes(MATRIX):
-        _offer_matrix(offers, f"--foreground {name}", detail)
+        _offer_matrix(offers, f"--foreground {name}", detail, lambda path: read_array(path)[0])
     elif detail:
         if not detail.isdecimal():
             raise InputError(
@@ -145,9 +160,11 @@ def _noise(arguments: FitArguments, prior: Prior | None, shape: Mapping[str, Pri
     return made
 
 
-def _offer_matrix(offers: _Offers, flag: str, path: str) -> None:
+def _offer_matrix(
+    offers: _Offers, flag: str, path: str, read: Callable[[str], Floats] = read_matrix
+) -> None:
     if not path:
         raise InputError(f"{flag} needs a file, as in {flag}:matrix.npy")
-    offers.add(MATRIX, read_matrix(path), "a file")
+    offers.add(MATRIX, read(path), "a file")
     # A file beside the spectrum's follows that file's rows.
     offers.add("order", "input", "a file")

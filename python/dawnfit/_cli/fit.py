@@ -3,11 +3,13 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from .. import datasets
 from .._base.errors import InputError
 from .._data.spectrum import Spectrum
+from .._data.spectrum_set import SpectrumSet
 from .._inference.samplers.base import SAMPLERS
 from .._report.findings import evidence_text
 from .._report.page import render
@@ -21,14 +23,16 @@ from . import sources
 from .arguments import as_typed
 from .choices import plan_of
 from .display import Terminal, say
-from .fit_arguments import FitArguments
+from .fit_arguments import DEFAULT_FOREGROUND, TRAINING_SET, FitArguments
 from .flags import flag_name
+from .joint import MOCK_DRIFT, spectrum_set
 from .ranks import job_workers
 
 #: Options that do not change the results.
 _INCIDENTAL = ("spectra", "out", "overwrite", "report", "mpi")
 #: The fewest tasks that a default fit runs at a time: NUTS's chains, or Nested's repeats.
 _TASKS_A_FIT = 4
+_TRUTHS = {sources.MOCK: datasets.mock_signal, MOCK_DRIFT: datasets.mock_drift_signal}
 
 
 def run(arguments: FitArguments) -> None:
@@ -36,28 +40,41 @@ def run(arguments: FitArguments) -> None:
         if job is None:
             return
         pool, size = job
+        arguments = _completed(arguments)
         plan, options = plan_of(arguments), sources.read_options(arguments.reading)
         spectra = [
             entry for source in arguments.spectra for entry in sources.spectra_of(source, options)
         ]
-        if len(spectra) > 1:
+        if len(spectra) > 1 and not arguments.joint:
             _fit_batch(arguments, plan, spectra, pool, size)
-        elif isinstance(spectrum := spectra[0][1], InputError):
-            raise spectrum
         else:
-            _fit_one(arguments, plan, spectrum, pool)
+            _fit_one(arguments, plan, spectrum_set(spectra, arguments.leave_out or ()), pool)
 
 
-def _fit_one(arguments: FitArguments, plan: Plan, spectrum: Spectrum, pool: Workers) -> None:
-    truth = (
-        datasets.mock_signal(spectrum.frequency) if arguments.spectra == [sources.MOCK] else None
-    )
-    analysis = Analysis(spectrum, plan, truth)
-    out = arguments.out or _default_folder(spectrum.name, analysis.purpose_in)
+def _completed(arguments: FitArguments) -> FitArguments:
+    """With the foreground that the other arguments imply."""
+    if arguments.leave_out and not arguments.joint:
+        raise InputError("--leave-out applies to a joint fit; add --joint, or choose with --pick")
+    own_set = arguments.joint and arguments.spectra == [MOCK_DRIFT]
+    trained = own_set or arguments.training_file
+    foreground = arguments.foreground or (TRAINING_SET if trained else DEFAULT_FOREGROUND)
+    if own_set and foreground.lower().replace("_", "-").startswith(TRAINING_SET):
+        arguments = replace(arguments, training_file=arguments.training_file or MOCK_DRIFT)
+    return replace(arguments, foreground=foreground)
+
+
+def _fit_one(arguments: FitArguments, plan: Plan, spectra: SpectrumSet, pool: Workers) -> None:
+    spectrum = spectra.mean
+    truth = _TRUTHS.get(arguments.spectra[0]) if len(arguments.spectra) == 1 else None
+    analysis = Analysis(spectra, plan, truth(spectrum.frequency) if truth else None)
+    name = spectrum.name if len(spectra) == 1 else f"{Path(arguments.spectra[0]).stem}-joint"
+    out = arguments.out or _default_folder(name, analysis.purpose_in)
     with analysis.folder(out, overwrite=arguments.overwrite) as folder, Terminal() as terminal:
         dropped = "".join(
             f"; {count} dropped ({reason})" for reason, count in spectrum.dropped.items()
         )
+        if left_out := spectra.given - len(spectra):
+            dropped += f"; {left_out} left out"
         low, high = spectrum.frequency[[0, -1]]
         say(f"{spectrum.name}: {len(spectrum)} channels, {low:.1f} to {high:.1f} MHz{dropped}")
         results = analysis.run(pool, folder, terminal)

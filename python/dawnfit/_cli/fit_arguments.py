@@ -16,6 +16,7 @@ from .flags import Given, flags_of_choices
 DEFAULT_SIGNALS = ("flexknot", "gp", "flattened-gaussian")
 #: The keywords that the part after a colon sets, as in polynomial:5 and design:FILE.
 TERMS, MATRIX = "terms", "matrix"
+DEFAULT_FOREGROUND, TRAINING_SET = "polynomial:5", "training-set"
 
 
 def _spelt_out(catalogue: Catalogue[Any], names: list[str]) -> list[str]:
@@ -37,8 +38,15 @@ class FitArguments:
         f"[default: {either(DEFAULT_SIGNALS).replace(' or ', ' and ')}]",
         "NAME",
     )
-    foreground: str = setting(
-        "polynomial:5", f"{_foreground_help()}. [default: polynomial:5]", "NAME"
+    foreground: str | None = setting(
+        None, f"{_foreground_help()}. [default: {DEFAULT_FOREGROUND}]", "NAME"
+    )
+    training_file: str | None = setting(
+        None, f"For {TRAINING_SET}: simulated foregrounds, as (curves, spectra, channels).", "FILE"
+    )
+    joint: bool = setting(False, "Fit one signal to all the spectra, and not each alone.")
+    leave_out: list[str] | None = setting(
+        None, "With --joint: drop a spectrum, by number or label. May be repeated.", "WHICH"
     )
     noise: str = setting(
         "white", f"{either(_spelt_out(NOISES, list(NOISES)))}. [default: white]", "NAME"

@@ -1,4 +1,4 @@
-"""A toy drift scan: a ring of sky with a bright Galaxy, turning through a chromatic beam."""
+"""A toy drift scan: a sky with a bright Galaxy, turning through a chromatic beam."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _GALACTIC_CENTRE = 17.8
 _MICROWAVE_BACKGROUND = 2.725
 #: A reflection off the edge of the ground plane ripples the beam's skirts with this period, in MHz.
 _RIPPLE_PERIOD = 30.0
-#: The ring is sampled every few degrees, at these angles from the zenith.
+#: The sky is sampled every few degrees, at these angles from the zenith.
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 61)[1:-1]
 
 
@@ -49,7 +49,8 @@ def antenna_temperature(sky: Sky) -> Floats:
     """In K, of shape (sidereal times, channels)."""
     x = (CHANNELS / _PIVOT)[:, None]
     from_centre = (SIDEREAL_TIMES[:, None, None] - _GALACTIC_CENTRE) * np.pi / 12 + _ANGLES
-    galaxy = np.exp(4 * (np.cos(from_centre) - 1))
+    # It passes overhead, so lower in the beam it fills less of the sky.
+    galaxy = np.exp(4 * (np.cos(from_centre) - 1)) * np.cos(_ANGLES) ** 2
     index = sky.index + sky.flattening * galaxy + sky.running * np.log(x)
     brightness = (sky.floor + sky.galaxy * galaxy) * x**index + _MICROWAVE_BACKGROUND
     skirts = np.sin(_ANGLES) ** 2 * np.cos(2 * np.pi * CHANNELS[:, None] / _RIPPLE_PERIOD)

@@ -9,8 +9,15 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from .._report.findings import evidence_text, parameter_text, sampling_text
-from .._results.labels import is_linear_coefficient
+from .._report.findings import (
+    checks_text,
+    evidence_text,
+    levels_text,
+    parameter_text,
+    sampling_text,
+)
+from .._results.checks.advice import check_warnings
+from .._results.labels import best_value, main_parameters
 from .._results.result import Result
 
 #: Seconds between lines of progress in a log.
@@ -71,8 +78,10 @@ class Terminal:
         say(f"\n{result.name}: ln Z = {evidence_text(result.logZ, result.logZ_error)}{again}")
         say(f"  {'Converged' if result.converged else 'NOT CONVERGED'}: {sampling_text(result)}")
         if not self._brief:
+            say(f"  Residuals: {checks_text(result)}")
             _print_details(result)
-        for warning in result.warnings:
+        # A result of an earlier version has no warnings of its own about the residuals.
+        for warning in dict.fromkeys([*result.warnings, *check_warnings(result)]):
             say(f"  Warning: {warning}")
 
     def _stop(self) -> None:
@@ -87,10 +96,9 @@ def _print_details(result: Result) -> None:
             for knots, entry in result.by_knots.items()
         ]
         say(table(("knots", "ln Z", "probability"), rows, "  "))
-    for name in result.parameters:
-        if name != "knots" and not is_linear_coefficient(name):
-            best = (result.best_fit or {}).get(name)
-            say(
-                f"  {name} = {parameter_text(result, name)}"
-                + ("" if best is None else f" (best fit {best:.5g})")
-            )
+    for name in main_parameters(result):
+        best = best_value(name, result)
+        note = "" if best is None else f" (best fit {best:.5g})"
+        if name == "sigma_noise" and result._outline.levels:
+            note = f" ({levels_text(result)})"
+        say(f"  {name} = {parameter_text(result, name)}{note}")

@@ -1,17 +1,24 @@
 """Makes a result from a sampler's posterior."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TypeVar, cast
 
 import numpy as np
 
 from .._base.types import Floats
 from .._data.frame import Frame
+from .._models.foreground import NonLinear
+from .._models.non_linear_process import NonLinearProcess, likelihood_of
 from .._models.problem import ParametricProblem, Problem
 from .._models.signals.flexknot import knot_names
+from .._results.angles import unwrapped
+from .._results.checks.advice import check_warnings
+from .._results.checks.residuals import draws_to_use
+from .._results.labels import best_fit_key
+from .._results.outline import outline_of
 from .._results.result import Joint, Result
-from .._results.summary import FitSummary, KnotSummary, Settings, Statistics
+from .._results.summary import FitSummary, KnotSummary, Settings, statistics_of
 from .joint.sample import JointFit
 from .prior_checks import prior_warnings
 from .samplers.base import Posterior
@@ -36,12 +43,15 @@ def summarise(
     shape = np.array([np.median(posterior.samples[name]) for name in problem.frame.shape_names])
     frame = problem.display_frame.centred_on(shape)
     samples = _in_basis_of(frame, problem, posterior.samples)
+    listed = {name: draws for name, draws in samples.items() if name not in per_knot}
+    outline = outline_of(settings, listed)
+    listed |= {name: unwrapped(listed[name]) for name in outline.angles}
     summary: FitSummary = {
         "logZ": evidence.logZ,
         "logZ_error": evidence.logZ_error,
         "converged": not posterior.faults,
-        "warnings": posterior.faults + prior_warnings(problem, posterior, joint),
-        "parameters": {n: _statistics(x) for n, x in samples.items() if n not in per_knot},
+        "warnings": posterior.faults + prior_warnings(problem, posterior, outline, joint),
+        "parameters": {name: statistics_of(draws) for name, draws in listed.items()},
         "diagnostics": asdict(posterior.diagnostics),
         "settings": settings,
     }
@@ -54,7 +64,7 @@ def summarise(
         }
     elif isinstance(problem, ParametricProblem):
         summary["best_fit"], best_curve = _best_fit(problem, posterior, shape)
-    return Result(
+    result = Result(
         name,
         problem.spectrum,
         as_saved(summary),
@@ -66,6 +76,28 @@ def summarise(
         truth,
         Joint(joint.problem.spectra, joint.expansion.blocks) if joint else None,
     )
+    summary["checks"] = result._checks_of(_curves_to_check(problem, result))
+    summary["warnings"] += check_warnings(replace(result, _summary=summary))
+    return replace(result, _summary=as_saved(summary))
+
+
+def _curves_to_check(problem: Problem, result: Result) -> Floats:
+    """The first draws' signals, plus how far a non-linear foreground is from its best fit."""
+    signals = result._curves[: draws_to_use(result._blocks, len(result._curves))]
+    if not isinstance(problem.foreground, NonLinear):
+        return signals
+    samples, best = result._samples, problem.frame.data - problem.display_frame.data
+    if isinstance(process := likelihood_of(problem), NonLinearProcess):
+        names = list(problem.priors)[process.foreground_columns]
+        values = np.column_stack([samples[name][: len(signals)] for name in names])
+        return signals + (process.foreground.curves(values, True) - best)
+    assert isinstance(problem, ParametricProblem)
+    curves = np.empty_like(signals)
+    for draw in range(len(signals)):
+        knots = int(samples["knots"][draw]) if problem.flexknot else 0
+        theta = [samples[name][draw] for name in (*knot_names(knots), *problem.priors)]
+        curves[draw] = problem.kernel.curves(np.array([theta]), True)[0] - best
+    return curves
 
 
 def as_saved(value: Record) -> Record:
@@ -74,11 +106,6 @@ def as_saved(value: Record) -> Record:
         json.dumps(value, default=lambda number: number.item(), allow_nan=False)
     )
     return saved
-
-
-def _statistics(draws: Floats) -> Statistics:
-    low, median, high = np.percentile(draws, [2.5, 50, 97.5])
-    return {"mean": draws.mean(), "sd": draws.std(), "median": median, "low": low, "high": high}
 
 
 def _in_basis_of(frame: Frame, problem: Problem, samples: dict[str, Floats]) -> dict[str, Floats]:
@@ -123,6 +150,7 @@ def _best_fit(
         ]
         best = min(fits, key=lambda fit: fit.cost).x
     left_over = projection.projected_data() - projection.project(curve(best))
-    values = dict(zip(priors, best.tolist(), strict=True))
+    keys = (best_fit_key(name, posterior.samples) for name in priors)
+    values = dict(zip(keys, best.tolist(), strict=True))
     rms = float(np.sqrt(np.mean(left_over**2)))
     return values | {"rms": rms}, curve(best, with_foreground=False)

@@ -19,6 +19,8 @@ from .._results.result import Result
 from .._workflow.storage.files import file_stem, replacing
 from .._workflow.storage.layout import FIGURES
 from ..plots._corner import chosen_parameters
+from ..plots._curves import natural_view
+from ..plots._residuals import autocorrelation
 
 #: With more, the panels are too small to read at the page's width.
 _MOST_CORNER_PARAMETERS = 8
@@ -67,6 +69,13 @@ def _panels(
     bands = partial(plots.contours, result, truth=result._truth, overlay=comparison)
     if result._kind is not Kind.NONE:
         yield _Panel("posterior", "The credible regions of the signal at each frequency.", bands)
+    projected = _Panel(
+        "projected",
+        "The part of the signal that the foreground cannot absorb, with the data.",
+        partial(bands, view="projected"),
+    )
+    if result._kind is Kind.ORTHOGONAL_GP and natural_view(result) != "projected":
+        yield projected
     if result._kind is Kind.FLEXKNOT:
         yield _Panel(
             "modes",
@@ -76,21 +85,21 @@ def _panels(
         yield _Panel(
             "evidence", "The evidence for each number of knots.", partial(plots.evidence, result)
         )
+        yield projected
+        spread = " The foreground absorbs a constant, which spreads them vertically."
+        caption = "The knots." + (spread if natural_view(result) == "centred" else "")
+        yield _Panel("knots", caption, partial(plots.knots, result))
+    noise = "noise"
+    if result._settings["noise"]["name"] in ("correlated", "covariance"):
+        noise = "the model's noise, in which neighbouring channels may move together"
+    caption = f"What the mean model leaves. It should look like {noise}."
+    yield _Panel("residuals", caption, partial(plots.residuals, result))
+    if result._checks["correlation"]["tested"]:
         yield _Panel(
-            "projected",
-            "The part of the signal that the foreground cannot absorb, with the data.",
-            partial(bands, view="projected"),
+            "autocorrelation",
+            "The correlation that is left in the residuals once the noise model has whitened them.",
+            partial(autocorrelation, result),
         )
-        yield _Panel(
-            "knots",
-            "The knots. The foreground absorbs a constant, which spreads them vertically.",
-            partial(plots.knots, result),
-        )
-    yield _Panel(
-        "residuals",
-        "What the mean model leaves. It should look like noise.",
-        partial(plots.residuals, result),
-    )
     yield _Panel(
         "sampling",
         "The separate runs, which should agree.",
@@ -99,10 +108,11 @@ def _panels(
     corners: dict[str, tuple[str | None, str]] = {
         "parameters": (None, "The parameters, with 68 and 95% regions.")
     }
-    if result is next(iter(results.values())) and len(result._frame.design):
+    if result is next(iter(results.values())) and len(result._frame.design) and not result._joint:
+        whitened = "whitened " if result._frame.whitener.size else ""
         yield _Panel(
             "basis",
-            "The orthonormal basis of the foreground.",
+            f"The orthonormal basis of the {whitened}foreground.",
             partial(plots.foreground_basis, result),
         )
         corners |= {

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._models.settings import Kind
-from .._results.compare import null_evidence, standings
+from .._results.checks.advice import p_text
+from .._results.compare import Standing, null_evidence, standings
 from .._results.diagnostics import ChainDiagnostics, StopReason, TemperingDiagnostics
 from .._results.labels import unit
 from .._results.modes import Mode
@@ -41,16 +42,66 @@ def parameter_text(result: Result, name: str) -> str:
     return f"{with_error(entry['mean'], entry['sd'])} {unit(name, result)}".strip()
 
 
+def levels_text(result: Result) -> str:
+    """What `sigma_noise` stands for, where each spectrum of a joint fit has its own."""
+    parameters = result.parameters
+    levels = [parameters[name]["mean"] for name in result._outline.levels]
+    return (
+        f"the geometric mean over {len(levels)} spectra, which range from {min(levels):.3g} to "
+        f"{max(levels):.3g} K"
+    )
+
+
+def check_text(result: Result, name: str) -> str:
+    check = result.checks[name]
+    if not check["tested"]:
+        return "not tested"
+    return f"{'passed' if check['passed'] else 'FAILED'} ({p_text(check['p'])})"
+
+
+def checks_text(result: Result) -> str:
+    return ", ".join(f"{name} {check_text(result, name)}" for name in result._checks)
+
+
+def failure_text(result: Result) -> str:
+    """As in "the residuals of gp fail the check for variance"; empty if none is failed."""
+    if not (failed := result._failed_checks):
+        return ""
+    *others, last = failed
+    checks = f"checks for {', '.join(others)} and {last}" if others else f"check for {last}"
+    return f"the residuals of {result.name} fail the {checks}"
+
+
+def doubt_text(row: Standing, best: Standing) -> str:
+    """Why a verdict may not hold: a Bayes factor rests on the noise model of both its fits."""
+    if row.log_factor is None:
+        return ""
+    return failure_text(row.result) or failure_text(best.result)
+
+
 def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> list[str]:
     ranked = [row for row in standings(results) if row.log_factor is not None]
-    sentences = [_detection(ranked[0].result)]
-    sentences += [_about(result, families.get(name)) for name, result in results.items()]
+    best = ranked[0].result
+    sentences = [_qualified(_detection(best), best, "this may come of a wrong noise model")]
+    sentences += [
+        _qualified(_about(result, families.get(name)), result, "these figures may mislead")
+        for name, result in results.items()
+    ]
     if len(ranked) > 1:
-        rivals = "; ".join(
-            f"{row.label} is {row.verdict} (ln B = {row.log_factor:.1f})" for row in ranked[1:]
-        )
+        rivals = "; ".join(_verdict(row, ranked[0]) for row in ranked[1:])
         sentences.append(f"The evidence is highest for {ranked[0].label}: {rivals}.")
     return [sentence for sentence in sentences if sentence]
+
+
+def _verdict(row: Standing, best: Standing) -> str:
+    text = f"{row.label} is {row.verdict} (ln B = {row.log_factor:.1f})"
+    doubt = doubt_text(row, best)
+    return f"{text}, but only if the noise model is right, and {doubt}" if doubt else text
+
+
+def _qualified(sentence: str, result: Result, what: str) -> str:
+    failure = failure_text(result)
+    return f"{sentence} But {failure}, so {what}." if sentence and failure else sentence
 
 
 def _detection(best: Result) -> str:
@@ -59,19 +110,20 @@ def _detection(best: Result) -> str:
         return ""
     factor = best.logZ - null
     figure = f"(ln B = {factor:.1f} for {best.name} against no signal)"
+    data, hold = ("spectra", "share") if best._joint else ("spectrum", "holds")
     # Strong and moderate evidence, on the scale of Kass and Raftery (1995).
     if factor > 3:
         return (
-            f"The spectrum holds structure that the foreground and noise do not explain {figure}. "
+            f"The {data} {hold} structure that the foreground and noise do not explain {figure}. "
             "The fit cannot tell whether that is cosmological or instrumental."
         )
     if factor > 1:
         return f"There is only weak evidence of structure beyond the foreground and noise {figure}."
-    return f"The foreground and noise explain the spectrum: no signal is needed {figure}."
+    return f"The foreground and noise explain the {data}: no signal is needed {figure}."
 
 
 def _about(result: Result, families: list[Mode] | None) -> str:
-    noise = f"The noise level is {parameter_text(result, 'sigma_noise')}."
+    noise, terms = _noise_text(result), _terms_text(result)
     if result._kind is Kind.FLEXKNOT:
         by_knots = result.by_knots
         best = max(by_knots, key=lambda knots: by_knots[knots].probability)
@@ -84,10 +136,39 @@ def _about(result: Result, families: list[Mode] | None) -> str:
         if families and len(families) > 1:
             weights = ", ".join(f"{mode.weight:.0%}" for mode in families)
             shapes = f"{len(families)} families of shapes ({weights})"
-        return f"{result.name} {knots}, and its curves fall into {shapes}. {noise}"
-    names = [name for name in result.parameters if name in result._outline.signal_parameters]
-    found = ", ".join(f"{name.replace('_', ' ')} {parameter_text(result, name)}" for name in names)
-    return f"{result.name} finds {found}. {noise}" if found else f"With {result.name}: {noise}"
+        added = f" It finds {terms}." if terms else ""
+        return f"{result.name} {knots}, and its curves fall into {shapes}.{added} {noise}"
+    return f"{result.name} finds {terms}. {noise}" if terms else f"With {result.name}: {noise}"
+
+
+def _terms_text(result: Result) -> str:
+    """The signal's parameters, term by term."""
+    outline, parts = result._outline, []
+    for number, term in enumerate(outline.terms):
+        found = ", ".join(
+            f"{origin.keyword if origin.custom else origin.keyword.replace('_', ' ')} "
+            + parameter_text(result, name)
+            for name, origin in outline.origins.items()
+            if origin.term == number
+        )
+        if found:
+            parts.append(f"{found} for term {number + 1} ({term})" if outline.terms[1:] else found)
+    alike = len(set(outline.terms)) < len(outline.terms)
+    swap = "; terms of one kind can swap places where their priors overlap" if alike else ""
+    return "; ".join(parts) + swap if parts else ""
+
+
+def _noise_text(result: Result) -> str:
+    text = f"The noise level is {parameter_text(result, 'sigma_noise')}"
+    if result._outline.levels:
+        text += f" ({levels_text(result)})"
+    noise = result._settings["noise"]
+    for key, given in (("correlation", noise.get("correlation")), ("index", noise.get("index"))):
+        if isinstance(given, str):
+            text += f"; its {key} is {parameter_text(result, f'noise_{key}')}"
+        elif given:
+            text += f"; its {key} is fixed at {given:g}"
+    return f"{text}."
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,10 @@ from pathlib import Path
 from .._base.types import StrPath
 from .._inference.samplers.base import SAMPLERS
 from .._models.settings import Kind
+from .._results.checks.advice import check_warnings
+from .._results.checks.run import THRESHOLD
 from .._results.compare import null_evidence, standings
-from .._results.labels import unit
+from .._results.labels import best_value, unit
 from .._results.modes import find_modes
 from .._results.result import Result
 from .._workflow.storage import layout
@@ -55,10 +57,21 @@ def render(results: dict[str, Result], folder: Path) -> Path:
         versions=layout.read_summary(folder).get("versions", {}),
         text=findings,
         unit=unit,
+        best_value=best_value,
+        spectra=len(ranked[0].result.spectra),
+        advice={name: check_warnings(result) for name, result in results.items()},
+        threshold=THRESHOLD,
+        tabulated={name: _tabulated(result) for name, result in results.items()},
         as_json=lambda value: json.dumps(value, ensure_ascii=False),
     )
     write_text(folder / layout.REPORT, page)
     return folder / layout.REPORT
+
+
+def _tabulated(result: Result) -> dict[str, dict[str, float]]:
+    """A joint fit may have hundreds of levels, which a sentence sums up."""
+    levels = set(result._outline.levels)
+    return {name: entry for name, entry in result.parameters.items() if name not in levels}
 
 
 def _of_kind(results: dict[str, Result], *kinds: Kind) -> dict[str, Result]:

@@ -1,5 +1,6 @@
 """The outcome of one fit."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,12 +19,17 @@ from .._data.frame import Frame
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
 from .._models.settings import Kind
+from .angles import unwrapped
+from .checks.run import run_checks
 from .diagnostics import Diagnostics, diagnostics_of
 from .evidence import KnotEvidence
 from .outline import Outline, outline_of
-from .summary import FitSummary, Settings
+from .summary import Checks, FitSummary, Settings, Statistics, statistics_of
 
 VIEWS = ("raw", "centred", "projected")
+#: The largest error on the level, as a part of the signal's size, at which a raw band is still
+#: about the shape. So many draws give that size.
+_MEASURED_LEVEL, _SIZE_DRAWS = 0.25, 100
 
 
 class Joint(NamedTuple):
@@ -89,8 +95,16 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons for care, about the sampling or the priors, in plain words."""
+        """Reasons for care, about the sampling, the priors or the residuals, in plain words."""
         return list(self._summary["warnings"])
+
+    @property
+    def checks(self) -> dict[str, Json]:
+        """Tests of the residuals for "correlation", "variance" and "outliers".
+
+        Each has its p-value `p`, whether it `passed`, and what it found.
+        """
+        return cast(dict[str, Json], copy.deepcopy(self._checks))
 
     @property
     def by_knots(self) -> dict[int, KnotEvidence]:
@@ -102,11 +116,12 @@ class Result:
 
     @property
     def parameters(self) -> dict[str, dict[str, float]]:
-        """For each parameter but the knots: mean, sd, median, and the 95% interval low to high."""
-        return {
-            name: cast(dict[str, float], entry.copy())
-            for name, entry in self._summary["parameters"].items()
-        }
+        """For each parameter but the knots: mean, sd, median, and the 95% interval low to high.
+
+        A phase is taken on the turn that keeps its draws together, so it may pass its prior's ends.
+        """
+        entries = self._summary["parameters"] | self._straddling_angles
+        return {name: cast(dict[str, float], entry.copy()) for name, entry in entries.items()}
 
     @property
     def samples(self) -> Mapping[str, Floats]:
@@ -115,7 +130,10 @@ class Result:
 
     @property
     def best_fit(self) -> dict[str, float] | None:
-        """The least-squares parameters and the residual `rms`; None for FlexKnot and the GP."""
+        """The least-squares parameters and the residual `rms`; None for FlexKnot and the GP.
+
+        A parameter that is itself called `rms` is numbered here, as `rms_2`.
+        """
         best = self._summary.get("best_fit")
         return None if best is None else dict(best)
 
@@ -135,7 +153,40 @@ class Result:
 
     @cached_property
     def _outline(self) -> Outline:
-        return outline_of(self._settings)
+        return outline_of(self._settings, self._summary["parameters"])
+
+    @cached_property
+    def _straddling_angles(self) -> dict[str, Statistics]:
+        """Versions up to 0.2.0 saved their statistics as if they lay on a line."""
+        moved = {name: unwrapped(self._samples[name]) for name in self._outline.angles}
+        return {n: statistics_of(x) for n, x in moved.items() if x is not self._samples[n]}
+
+    @cached_property
+    def _checks(self) -> Checks:
+        return self._summary.get("checks") or self._checks_of(self._curves)
+
+    def _checks_of(self, curves: Floats) -> Checks:
+        return run_checks(
+            self._blocks,
+            self.frequency,
+            curves,
+            self._samples,
+            seed=self._settings["seed"],
+            free_form=self._kind is Kind.FLEXKNOT,
+            numbers=self._joint.spectra.numbers if self._joint else None,
+        )
+
+    @property
+    def _failed_checks(self) -> list[str]:
+        return [name for name, check in self.checks.items() if not check["passed"]]
+
+    @cached_property
+    def _level_is_measured(self) -> bool:
+        """Whether the data fix a constant added to the signal, beside its size or the noise."""
+        seen = self._frame.whiten(self.project(np.ones(len(self.frequency))))
+        sigma = self._summary["parameters"]["sigma_noise"]["median"]
+        size = max(float(np.median(np.ptp(self._curves[:_SIZE_DRAWS], axis=1))), sigma)
+        return bool(sigma < _MEASURED_LEVEL * size * np.linalg.norm(seen))
 
     @property
     def _settings(self) -> Settings:

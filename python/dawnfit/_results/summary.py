@@ -4,7 +4,9 @@ import sys
 from typing import Annotated, Any, NotRequired, TypeAlias, TypedDict
 
 import msgspec
+import numpy as np
 
+from .._base.types import Floats
 from .._models.settings import ModelSettings
 
 #: NaN fails the bounds too.
@@ -31,6 +33,12 @@ class Statistics(TypedDict):
     high: Finite
 
 
+def statistics_of(draws: Floats) -> Statistics:
+    low, median, high = np.percentile(draws, [2.5, 50, 97.5]).tolist()
+    mean, sd = float(draws.mean()), float(draws.std())
+    return {"mean": mean, "sd": sd, "median": median, "low": low, "high": high}
+
+
 class KnotSummary(TypedDict):
     """A `KnotEvidence`."""
 
@@ -49,6 +57,43 @@ class JointSummary(TypedDict):
     weighted_sample_size: NotRequired[Finite]
 
 
+class Check(TypedDict):
+    p: Finite
+    passed: bool
+    #: False where the data hold no noise to test. Then p is 1.
+    tested: bool
+
+
+class CorrelationCheck(Check):
+    #: From lag 1 up, and the standard deviation of each if the model is right.
+    autocorrelation: list[Finite]
+    errors: list[Finite]
+
+
+class VarianceCheck(Check):
+    #: The residuals' size goes as ν^index times the noise model's.
+    index: Finite
+
+
+class Outlier(TypedDict):
+    frequency: Finite
+    #: Above what the other channels predict, in K and in standard deviations.
+    excess: Finite
+    deviations: Finite
+    #: In a joint fit, its spectrum's number among those given.
+    spectrum: NotRequired[int]
+
+
+class OutlierCheck(Check):
+    channels: list[Outlier]
+
+
+class Checks(TypedDict):
+    correlation: CorrelationCheck
+    variance: VarianceCheck
+    outliers: OutlierCheck
+
+
 class FitSummary(TypedDict):
     logZ: Finite
     logZ_error: Finite
@@ -61,3 +106,5 @@ class FitSummary(TypedDict):
     by_knots: NotRequired[dict[str, KnotSummary]]
     best_fit: NotRequired[dict[str, Finite]]
     joint: NotRequired[JointSummary]
+    #: Versions up to 0.2.0 wrote none.
+    checks: NotRequired[Checks]

@@ -1,6 +1,7 @@
 """Corner plots, drawn by anesthetic."""
 
 import contextlib
+import importlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -10,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base import validate
 from .._base.errors import InputError
+from .._results.angles import nearest_turn, unwrapped
+from .._results.labels import main_parameters
 from .._results.result import Result
 from ._style import BLUE, VERMILION, new_figure, parameter_label
 
@@ -29,17 +32,23 @@ def corner(
     Args:
         result: A fit.
         parameters: Names; or "a" or "a_tilde" for those foreground coefficients with σ. By default,
-            all that are neither knots nor such coefficients.
+            all but the knots, such coefficients, and each spectrum's σ in a joint fit.
         truth: Values to mark, by name.
         figure: An empty figure to draw on.
     """
-    from anesthetic.plot import kde_contour_plot_2d, kde_plot_1d
+    with _pandas_options_kept():
+        from anesthetic.plot import kde_contour_plot_2d, kde_plot_1d
 
     validate.instance("a result", result, Result, 'df.load(folder)["gp"]')
-    names, truth = chosen_parameters(result, parameters), truth or {}
+    names, truth = chosen_parameters(result, parameters), dict(truth or {})
     if not names:
         raise InputError(f"{result.name!r} has no such parameters that vary; name others")
-    draws = np.column_stack([result.samples[name] for name in names])
+    columns = {name: result._samples[name] for name in names}
+    for name in set(names) & set(result._outline.angles):
+        columns[name] = unwrapped(columns[name])
+        if name in truth:
+            truth[name] = float(nearest_turn(truth[name], columns[name].mean()))
+    draws = np.column_stack([columns[name] for name in names])
     draws = draws[np.isfinite(draws).all(axis=1)][:_MOST_DRAWS]
     if len(draws) < 20 or not np.ptp(draws, axis=0).all():
         raise InputError(f"too few distinct draws have all of {', '.join(names)}; name fewer")
@@ -81,9 +90,12 @@ def corner(
 def chosen_parameters(result: Result, parameters: str | Sequence[str] | None) -> list[str]:
     varying = [name for name, entry in result.parameters.items() if entry["low"] < entry["high"]]
     if parameters is None:
-        return [name for name in varying if not re.fullmatch(r"knots|a(_tilde)?_\d+", name)]
+        return [name for name in main_parameters(result) if name in varying]
     if isinstance(parameters, str) and parameters in ("a", "a_tilde"):
-        coefficients = [name for name in varying if re.fullmatch(rf"{parameters}_\d+", name)]
+        own = [name for name in varying if name in result._outline.coefficients]
+        if not own and parameters in result._samples:
+            return [parameters]
+        coefficients = [name for name in own if re.fullmatch(rf"{parameters}_\d+", name)]
         return coefficients and coefficients + [n for n in varying if n == "sigma_noise"]
     names = [parameters] if isinstance(parameters, str) else parameters
     return [validate.one_of("parameter", name, result.samples) for name in names]
@@ -93,6 +105,16 @@ def _limits(draws: np.ndarray, marked: float | None) -> tuple[float, float]:
     shown = [*np.percentile(draws, [0.2, 99.8]), *([] if marked is None else [marked])]
     padding = 0.05 * (max(shown) - min(shown))
     return min(shown) - padding, max(shown) + padding
+
+
+def _pandas_options_kept() -> contextlib.AbstractContextManager[None]:
+    """Importing anesthetic sets these, which belong to the user."""
+    pandas = importlib.import_module("pandas")
+    names = ("display.max_colwidth", "plotting.backend")
+    kept: contextlib.AbstractContextManager[None] = pandas.option_context(
+        *(item for name in names for item in (name, pandas.get_option(name)))
+    )
+    return kept
 
 
 @contextlib.contextmanager

@@ -20,6 +20,8 @@ from ._masses import masses
 from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas, literal
 
 _BANDS = {"68%": "#3A8FC4", "95%": "#9AC8E6", "99.7%": "#DCEBF6"}
+#: In points. It keeps in sight a band that is thinner than a pixel.
+_EDGE = 0.7
 #: About two pixels a channel at a figure's default size.
 _MOST_CHANNELS = 400
 #: Leaves a dozen curves outside the 99.7% band, which is enough to place it.
@@ -39,8 +41,8 @@ def contours(
 
     Args:
         result: A fit.
-        view: "raw", "centred" or "projected". By default "projected" for the orthogonal GP,
-            "centred" for an unpinned FlexKnot, and otherwise "raw".
+        view: "raw", "centred" or "projected". By default "raw", unless the data leave the level
+            free: then "projected" for the orthogonal GP, and "centred" for an unpinned FlexKnot.
         truth: A known signal at the channels, in K. It is shown in the same view.
         data: Whether to show the projected data; by default, in the projected view.
         overlay: Another fit, such as the flattened Gaussian, whose best curve to show.
@@ -54,15 +56,17 @@ def contours(
     curves = result.signals(min(_MOST_CURVES, len(result._curves)), view=view)[:, shown]
     temperature, mass = masses(curves)
     for run in _unbroken_runs(result.frequency[shown]):
-        plot(
-            np.broadcast_to(result.frequency[shown][run], mass[:, run].shape),
-            temperature[:, run],
-            mass[:, run],
-            ax,
-            colors=ListedColormap(list(_BANDS.values())),
-            contour_color_levels=[0, 1, 2, 3],
-            lines=False,
-        )
+        # From the widest in: where the bands are as thin as their edges, the last one shows.
+        for sigmas, colour in reversed(list(enumerate(_BANDS.values(), 1))):
+            plot(
+                np.broadcast_to(result.frequency[shown][run], mass[:, run].shape),
+                temperature[:, run],
+                mass[:, run],
+                ax,
+                colors=ListedColormap([colour]),
+                contour_color_levels=[0, sigmas],
+                lines=False,
+            ).set_linewidth(_EDGE)
     for label, colour in _BANDS.items():
         ax.fill([], [], color=colour, label=label)
     inside = temperature[mass > 0.0027]
@@ -138,11 +142,14 @@ def theory(result: Result, ranking: Ranking, *, count: int = 5, ax: Axes | None 
 
 def natural_view(result: Result) -> str:
     """The view that leaves out what this method cannot measure."""
+    absorbs_whole = len(result._frame.design) > 0
     if result._kind is Kind.ORTHOGONAL_GP:
-        return "projected"
+        # Where each spectrum has its own foreground, the process is its own projection.
+        across = result._joint and (len(result._blocks.members) == 1 or not absorbs_whole)
+        return "raw" if across and result._level_is_measured else "projected"
     unpinned = result._kind is Kind.FLEXKNOT and not result._outline.pinned
-    level_is_free = unpinned and len(result._frame.design) > 0
-    return "centred" if level_is_free else "raw"
+    has_foreground = any(len(block.frame.design) for block in result._blocks.members)
+    return "centred" if unpinned and has_foreground and not result._level_is_measured else "raw"
 
 
 def draw_curves(ax: Axes, result: Result, curves: Floats, colour: str, opacity: float) -> None:

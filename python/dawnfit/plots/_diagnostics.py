@@ -1,4 +1,4 @@
-"""Figures of the evidence, the knots, the foreground, the residuals and the sampler."""
+"""Figures of the evidence, the knots, the foreground and the sampler."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from .._base.types import Floats
 from .._results.diagnostics import ChainDiagnostics
 from .._results.outline import Kind
 from .._results.result import Result
+from ._residuals import residuals as residuals
 from ._style import BLUE, FREQUENCY, PALETTE, VERMILION, add_legend, canvas, parameter_label
 
 #: Evidences this far below the best go in an inset, so that they do not flatten the rest.
@@ -72,6 +73,8 @@ def knots(result: Result, *, count: int | None = None, ax: Axes | None = None) -
 def foreground_basis(result: Result, *, orthonormal: bool = True, ax: Axes | None = None) -> Figure:
     """The foreground's orthonormal basis, or with `orthonormal=False` its original terms."""
     figure, ax = canvas(result, ax)
+    if result._joint:
+        raise InputError("a joint fit has no one basis to draw; fit one of its spectra alone")
     if not len(result._frame.design):
         raise InputError("this fit has no foreground, so there is no basis to draw")
     name = r"\tilde{f}" if orthonormal else "f"
@@ -84,35 +87,6 @@ def foreground_basis(result: Result, *, orthonormal: bool = True, ax: Axes | Non
         )
     ax.set(xlabel=FREQUENCY, ylabel=rf"${name}_n(\nu)$ (dimensionless)")
     add_legend(ax, 6)
-    return figure
-
-
-def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
-    """The data less the mean foreground and signal, beside the fitted noise level."""
-    figure, ax = canvas(result, ax)
-    sigma = 1e3 * result.parameters["sigma_noise"]["mean"] * result._frame.deviations()
-    left_over = 1e3 * (result.projected_data - result.project(result._curves.mean(axis=0)))
-    ax.fill_between(
-        result.frequency,
-        -sigma,
-        sigma,
-        color=BLUE,
-        alpha=0.2,
-        lw=0,
-        label=r"$\pm\sigma_\mathrm{noise}$",
-    )
-    label = f"residual, RMS {np.sqrt(np.mean(left_over**2)):.3g} mK"
-    ax.plot(
-        result.frequency,
-        left_over,
-        ".",
-        color="black",
-        ms=3,
-        label=label,
-        rasterized=len(sigma) > 2000,
-    )
-    ax.set(xlabel=FREQUENCY, ylabel="Data − model [mK]")
-    add_legend(ax)
     return figure
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base import validate
-from .._results.labels import symbol, unit
+from .._results.labels import is_custom, symbol, unit
 from .._results.result import Result
 
 # The palette of Okabe and Ito, whose colours stay distinct under colour blindness.
@@ -40,7 +40,7 @@ def literal(text: str) -> str:
 
 
 def parameter_label(result: Result, name: str) -> str:
-    text = f"${symbol(name)}$" if symbol(name) else literal(name)
+    text = f"${symbol(name)}$" if symbol(name) and not is_custom(name, result) else literal(name)
     return f"{text} [{units}]" if (units := unit(name, result)) else text
 
 

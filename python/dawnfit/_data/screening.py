@@ -1,5 +1,8 @@
 """What in a spectrum stops a fit before it starts, and what the result must warn of."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._base.errors import InputError
@@ -10,6 +13,7 @@ from .placeholders import DROP, KEEP, Mask, find_placeholders
 from .spectrum import Channels, Spectrum
 
 _MOST_LISTED = 6
+_HIGHEST_WRITTEN_OUT = 1e100
 
 
 def require_no_placeholders(spectrum: Spectrum) -> None:
@@ -41,6 +45,20 @@ def placeholder_complaint(channels: Channels) -> str | None:
     )
 
 
+def input_warnings(spectra: Sequence[Spectrum], *, white_noise: bool) -> list[str]:
+    """The warnings about the spectra of one fit, each once."""
+    names: dict[str, list[str]] = defaultdict(list)
+    for spectrum in spectra:
+        for warning in spectrum_warnings(spectrum, white_noise=white_noise):
+            names[warning].append(spectrum.name)
+    return [
+        warning
+        if len(whose) == len(spectra)
+        else f"In {whose[0]}{f' and {len(whose) - 1} more' if whose[1:] else ''}: {warning}"
+        for warning, whose in names.items()
+    ]
+
+
 def spectrum_warnings(spectrum: Spectrum, *, white_noise: bool) -> list[str]:
     """What may be wrong with a spectrum that can be fitted.
 
@@ -66,7 +84,7 @@ def _axis_doubt(spectrum: Spectrum) -> str | None:
 def _ranges(frequency: Floats, found: Mask) -> list[str]:
     """Short ranges that hold just these channels, or none if that takes too many."""
     edges = np.flatnonzero(np.diff(found, prepend=False, append=False))
-    if edges.size > 2 * _MOST_LISTED or found.all():
+    if edges.size > 2 * _MOST_LISTED or found.all() or frequency[-1] > _HIGHEST_WRITTEN_OUT:
         return []
     ranges = []
     for first, last in zip(edges[::2], edges[1::2] - 1, strict=True):

@@ -44,9 +44,14 @@ def archive_table(members: list[Member], *, orient: bool) -> Table:
 
 
 def strings_of(array: NDArray[Any]) -> list[str]:
+    if array.dtype.kind == "U" and array.itemsize:
+        # NumPy lets a damaged file hold codes that are no characters, and fails on them later.
+        codes = array.astype(array.dtype.newbyteorder("<")).tobytes()
+        text, width = codes.decode("utf-32-le", "replace"), array.itemsize // 4
+        return [text[start : start + width].rstrip("\0") for start in range(0, len(text), width)]
     return [
         item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)
-        for item in array.ravel()
+        for item in (array.ravel() if array.itemsize else ())
     ]
 
 

@@ -15,6 +15,8 @@ from .archive import archive_table
 from .decode import decode_lines
 from .edges_text import is_edges_text, read_edges_text
 from .gsh5 import gsh5_roots, read_gsh5
+from .hdf5_tree import load_tree
+from .isolation import isolated
 from .options import ReadOptions
 from .rows import content_lines
 from .table import Table
@@ -133,7 +135,7 @@ def _read_stream(
         table = archive_table(fits.fits_members(stream, size), orient=not whole_arrays)
         return Contents(path, "fits", None, [table])
     if hdf5.is_hdf5(stream, size):
-        tree = hdf5.read_tree(stream)
+        tree = isolated(load_tree, stream, size, "HDF5")
         if roots := gsh5_roots(tree):
             return Contents(path, "gsh5", None, read_gsh5(tree, roots))
         table = archive_table(hdf5.hdf5_members(tree), orient=not whole_arrays)

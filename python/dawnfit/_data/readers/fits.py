@@ -1,5 +1,6 @@
 """The reader of FITS tables, through astropy: their columns by the rules of .npz."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from typing import IO, Any
@@ -8,43 +9,54 @@ import numpy as np
 
 from ..._base.errors import InputError
 from .archive import Member
+from .isolation import allow, isolated
 from .names import parse_heading
-from .npy import require_few_bytes
+from .npy import converted_size, require_few_bytes
 
 MAGIC = b"SIMPLE  ="
-# The standard allows this many axes and columns. astropy counts up to whatever a header claims.
-_MOST_FIELDS = 999
-_CARD = 80
+_BLOCK = 2880
 
 
 def fits_members(stream: IO[bytes], size: int) -> list[Member]:
     try:
-        from astropy.io import fits
+        from astropy.io import fits  # noqa: F401
     except ImportError:
         raise InputError(
             "This file is FITS, which is read with astropy. Install that (pip install astropy), or "
             "save the table as CSV or .npz."
         ) from None
     require_few_bytes(size)
-    members: list[Member] = []
-    try:
-        # astropy only warns of a file that is cut short, and of headers that it mends.
-        with warnings.catch_warnings(record=True) as remarks:
-            warnings.simplefilter("always")
-            with fits.open(stream, memmap=False) as hdus:
-                for number, hdu in enumerate(hdus):
-                    if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
-                        members += _columns(hdu, f"{hdu.name or number}/", members)
-        for remark in map(str, (remark.message for remark in remarks)):
-            if "truncated" in remark or "Error validating header" in remark:
-                raise OSError(remark.splitlines()[0])
-    except Exception as error:  # astropy has no one exception for a damaged file
-        raise InputError(f"The FITS file is damaged ({error}). Save it again.") from None
+    members = isolated(_load, stream, size, "FITS")
     if not members:
         raise InputError(
             "This FITS file holds no table, and images are not read. Save the frequencies and "
             "temperatures as columns of a table."
         )
+    return members
+
+
+def _load(stream: IO[bytes]) -> list[Member]:
+    from astropy.io import fits
+
+    allow(size := stream.seek(0, os.SEEK_END))
+    stream.seek(0)
+    members: list[Member] = []
+    # astropy only warns of a file that is cut short, or whose later parts it cannot read.
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        with fits.open(stream, memmap=False) as hdus:
+            for number, hdu in enumerate(hdus):
+                allow(size)
+                if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
+                    members += _columns(hdu, f"{hdu.name or number}/", members)
+                if number > size // _BLOCK:  # A negative length leads back to an earlier part.
+                    raise OSError("its parts overlap")
+    for remark in map(str, (remark.message for remark in remarks)):
+        if "truncated" in remark or "Error validating header" in remark:
+            raise OSError(remark.splitlines()[0])
+    require_few_bytes(
+        sum(converted_size(m.array) for m in members if isinstance(m.array, np.ndarray))
+    )
     return members
 
 

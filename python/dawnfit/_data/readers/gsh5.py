@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,8 @@ from ..._base.types import Floats
 from ..._base.units import split_quantity
 from .archive import strings_of
 from .hdf5 import text_of, uncalibrated
+from .hdf5_tree import Tree
 from .table import Column, Marks, Table
-
-if TYPE_CHECKING:
-    from .hdf5_tree import Tree
 
 _AXES = ("load", "pol", "time", "freq")
 _JULIAN_DAY_OF_2000 = 2451544.5
@@ -24,13 +22,13 @@ _JULIAN_DAY_OF_2000 = 2451544.5
 _LEAP_SECOND_DAYS = ("2005-12-31", "2008-12-31", "2012-06-30", "2015-06-30", "2016-12-31")
 
 
-def gsh5_roots(tree: "Tree") -> list[str]:
+def gsh5_roots(tree: Tree) -> list[str]:
     """The groups that pygsdata wrote, each as the start of a path. A file may have several."""
     starts = [f"{path}/".lstrip("/") for path, (_, notes) in tree.items() if "version" in notes]
     return [start for start in starts if "data_unit" in tree.get(f"{start}metadata", (None, {}))[1]]
 
 
-def read_gsh5(tree: "Tree", roots: list[str]) -> list[Table]:
+def read_gsh5(tree: Tree, roots: list[str]) -> list[Table]:
     """A table for each load and polarisation, with a row a time."""
     return [
         table
@@ -41,7 +39,7 @@ def read_gsh5(tree: "Tree", roots: list[str]) -> list[Table]:
 
 @dataclass(frozen=True)
 class _Group:
-    tree: "Tree"
+    tree: Tree
     root: str
 
     def attributes(self, path: str) -> dict[str, NDArray[Any]]:

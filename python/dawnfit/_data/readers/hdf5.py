@@ -1,17 +1,14 @@
 """The reader of plain HDF5 files: datasets by the rules of .npz, and attributes for their units."""
 
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.errors import InputError
 from .archive import Member, strings_of
-from .npy import MAX_ARRAY_BYTES
-
-if TYPE_CHECKING:
-    from .hdf5_tree import Tree
+from .hdf5_tree import Tree
 
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 _UNCALIBRATED = ("power", "uncalibrated", "uncalibrated_temp")
@@ -28,16 +25,7 @@ def is_hdf5(stream: IO[bytes], size: int) -> bool:
     return found
 
 
-def read_tree(stream: IO[bytes]) -> "Tree":
-    from .hdf5_tree import load_tree
-
-    try:
-        return load_tree(stream, MAX_ARRAY_BYTES)
-    except Exception as error:
-        raise InputError(f"The HDF5 file is damaged ({error}). Save it again.") from None
-
-
-def hdf5_members(tree: "Tree") -> list[Member]:
+def hdf5_members(tree: Tree) -> list[Member]:
     datasets: list[Member] = []
     notes: list[Member] = []
     for path, (array, attributes) in tree.items():

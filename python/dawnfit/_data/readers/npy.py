@@ -27,7 +27,13 @@ def load_array(stream: IO[bytes]) -> NDArray[Any]:
                 "run code. Save an array of plain numbers."
             ) from None
         raise InputError(f"The NumPy array is damaged ({error}). Save it again.") from None
+    require_few_bytes(converted_size(array))
     return array
+
+
+def converted_size(array: NDArray[Any]) -> int:
+    """Its bytes once it is float64. A header alone can claim any number of items of no size."""
+    return max(array.nbytes, 8 * array.size)
 
 
 def require_few_bytes(size: int) -> None:

@@ -5,7 +5,7 @@ from typing import IO
 
 from ..._base.errors import InputError
 from .archive import Member
-from .npy import load_array, require_few_bytes
+from .npy import converted_size, load_array, require_few_bytes
 
 MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -30,6 +30,8 @@ def npz_members(stream: IO[bytes]) -> list[Member]:
         raise
     except Exception as error:  # zipfile has no one exception for a damaged archive
         raise InputError(f"The archive is damaged ({error}). Save it again.") from None
+    arrays = [m.array for m in members.values() if not isinstance(m.array, InputError)]
+    require_few_bytes(sum(map(converted_size, arrays)))
     if not members:
         raise InputError(
             "This is a spreadsheet or zip archive with no NumPy array in it. Save the table as CSV."

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import dawnfit as df
-from dawnfit._data.screening import spectrum_warnings
-from helpers import FIXTURES
+from dawnfit._data.screening import input_warnings, spectrum_warnings
+from helpers import FIXTURES, quiet_fit
 
 FAULTS = FIXTURES / "faults"
 GRID = np.linspace(50, 100, 12)
@@ -53,7 +53,7 @@ def test_the_weights_of_one_antenna(dawnfit):
     path = FAULTS / "paired_weights.csv"
     east = df.read_spectrum(path, temperature_column="East: T")
     assert (len(east), east.dropped) == (43, {"zero weight": 8})
-    sigma = df.fit(east, df.NoSignal()).parameters["sigma_noise"]["mean"]
+    sigma = quiet_fit(east, df.NoSignal()).parameters["sigma_noise"]["mean"]
     assert sigma == pytest.approx(0.018, abs=0.002)
     found = json.loads(dawnfit("inspect", path, "--temperature-column", "all", "--json").stdout)
     assert found["labels"] == ["East: T [K]", "West: T [K]"]
@@ -257,3 +257,10 @@ def test_a_count_on_the_first_line(tmp_path):
         path.read_text().replace("1 777 // load.acq", "0 5")
     )
     assert df.read_spectrum(other).dropped == {"zero weight": 1}
+
+
+def test_a_warning_about_several_spectra_is_given_once(table):
+    doubted = df.read_spectrum(table("freq,T,lightning", "fAp"))
+    (shared,) = input_warnings([doubted] * 3, white_noise=True)
+    (some,) = input_warnings([doubted, df.Spectrum(GRID, SKY), doubted], white_noise=True)
+    assert (shared, some) == (warnings_of(doubted), f"In sky and 1 more: {shared}")

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import dawnfit as df
 from dawnfit._data.readers import ReadOptions, read_curves, read_theories
-from helpers import FIXTURES
+from helpers import FIXTURES, quiet_fit
 
 Z = np.arange(10, 30.0)
 MHZ = 1420.405751768 / (1 + Z)
@@ -19,7 +19,7 @@ IN_Z_AND_MK = ("--frequency-unit", "z", "--temperature-unit", "mK")
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory, mock):
     """Projection needs only the mock's channels and foreground, so the cheapest fit will do."""
-    df.fit(mock, df.NoSignal(), out=(folder := tmp_path_factory.mktemp("theories") / "none"))
+    quiet_fit(mock, df.NoSignal(), out=(folder := tmp_path_factory.mktemp("theories") / "none"))
     return folder
 
 
@@ -112,3 +112,10 @@ def test_whatever_is_left_out_is_named(tmp_path):
 def test_one_plus_z_is_not_taken_for_z(tmp_path):
     with pytest.raises(df.InputError, match="--frequency-unit"):
         theories(tmp_path, "1+z,T", [1 + Z, CURVE])
+
+
+def test_a_short_grid_is_not_met_with_an_option_of_fit(project, tmp_path):
+    (tmp_path / "short.csv").write_text("freq,T\n60,-0.1\n70,-0.2\n")
+    _, shown = project("short.csv", status=2)
+    assert "does not cover the band" in shown
+    assert "--band" not in shown

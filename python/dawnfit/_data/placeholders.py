@@ -163,7 +163,7 @@ def _out_of_line(frequency: Floats, temperature: Floats, typed: Mask, rounding: 
         (np.abs(value) > BRIGHT) | _is_customary(value)
     )
     beyond &= _is_nines(value) | is_large
-    return np.unique(value[vanishes | (far & (bright | beyond))])
+    return np.asarray(np.unique(value[vanishes | (far & (bright | beyond))]))
 
 
 def _near(values: Floats, index: Ints) -> Floats:

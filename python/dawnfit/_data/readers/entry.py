@@ -10,9 +10,10 @@ from ..._base.units import REST_FREQUENCY_MHZ, option, require_plausible_mhz, to
 from ..axis import resembles_a_spectrum, resembles_another_axis
 from ..screening import placeholder_complaint
 from ..spectrum import Channels, Doubt, Spectrum, spectrum_of, usable_channels
-from . import flags, unused
+from . import unused
 from .columns import Roles
 from .files import blaming
+from .flags import flags_in, rejected
 from .names import Role
 from .options import ReadOptions
 from .table import Column, Table
@@ -83,9 +84,9 @@ class Entry:
 
     def is_empty(self) -> bool:
         """Whether weights and flags reject every channel."""
-        rejected = [self._values(flags.flag_values(column)) != 0 for column in self.roles.flags]
-        rejected += [self._values(self.roles.weight) == 0] if self.roles.weight else []
-        return bool(rejected) and bool(np.logical_or.reduce(rejected).all())
+        unwanted = [self._values(flags_in(column).numbers) != 0 for column in self.roles.flags]
+        unwanted += [self._values(self.roles.weight) == 0] if self.roles.weight else []
+        return bool(unwanted) and bool(np.logical_or.reduce(unwanted).all())
 
     def _require_frequencies(self, channels: Channels, unit: Unit) -> None:
         frequency, column = channels.frequency, self.roles.frequency
@@ -112,15 +113,15 @@ class Entry:
 
     def _unflagged(self, channels: Channels, options: ReadOptions) -> Channels:
         values = {
-            column: self._values(flags.flag_values(column))[channels.kept]
+            column: self._values(flags_in(column).numbers)[channels.kept]
             for column in self.roles.flags
-            if options.flag_column is not None or not flags.is_code(column)
+            if options.flag_column is not None or not flags_in(column).is_code
         }
-        unwanted = flags.rejected(self.table, values, options)
+        unwanted = rejected(self.table, values, options)
         return channels if unwanted is None else channels.without(unwanted, "flagged")
 
     def _doubts(self, channels: Channels, unit: Unit, options: ReadOptions) -> tuple[Doubt, ...]:
-        codes = {column: Role.FLAG for column in self.roles.flags if flags.is_code(column)}
+        codes = {column: Role.FLAG for column in self.roles.flags if flags_in(column).is_code}
         found = unused.doubts(
             self.table, self.roles, self.suspects | codes, self._row, channels.kept, options
         )

@@ -1,6 +1,8 @@
 """What a column of flags says of each channel, where its name and values leave no doubt."""
 
 import re
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +22,28 @@ _KEY_IN_A_COMMENT = re.compile(
 )
 
 
-def flag_values(column: Column) -> Column:
-    """The column as numbers, with 0 for a blank."""
-    values = column.numbers() if column.marks is None else column.marks.values
-    return Column(column.name, np.where(np.isnan(values), 0.0, values))
+class Flags(NamedTuple):
+    """A column of flags as a whole, which may serve many spectra."""
+
+    #: As numbers, with 0 for a blank.
+    numbers: Column
+    share_set: float
+    largest: float
+    #: Whether the flags differ but are never 0, so that neither sense tells channels apart.
+    is_code: bool
+
+
+_known: WeakKeyDictionary[Column, Flags] = WeakKeyDictionary()
+
+
+def flags_in(column: Column) -> Flags:
+    if column not in _known:
+        values = column.numbers() if column.marks is None else column.marks.values
+        values = np.where(np.isnan(values), 0.0, values)
+        share, largest = float(np.mean(values != 0)), float(values.max())
+        is_code = share == 1 and bool(values.min() < largest)
+        _known[column] = Flags(Column(column.name, values), share, largest, is_code)
+    return _known[column]
 
 
 def rejected(
@@ -48,24 +68,17 @@ def rejected(
     return np.logical_or.reduce(found) if found else None
 
 
-def is_code(column: Column) -> bool:
-    """Whether the flags differ but are never 0, so that neither sense tells channels apart."""
-    values = flag_values(column).values
-    return bool(values.all() and np.any(values != values.flat[0]))
-
-
 def _says_bad(table: Table, column: Column, options: ReadOptions) -> bool:
     if column.marks is not None and column.marks.says_bad:
         return True
-    heading, values = column.heading, flag_values(column).values
+    heading, (numbers, share, largest, _) = column.heading, flags_in(column)
     if heading.could_mark_good or _KEY_IN_A_COMMENT.search(f"{table.preamble} {column.name}"):
         return False
     if options.flag_column is not None:
         return True
-    share = np.mean(values != 0)
     # Under a name such as "rfi", larger numbers may count or measure interference.
-    is_binary = values.max() <= 1 or any(word.startswith("flag") for word in heading.words)
-    return bool(is_binary and share < 1 and (share <= _MOST_FLAGGED or values.size < _LONG))
+    is_binary = largest <= 1 or any(word.startswith("flag") for word in heading.words)
+    return bool(is_binary and share < 1 and (share <= _MOST_FLAGGED or numbers.values.size < _LONG))
 
 
 def _rejects_all(column: Column, is_set: NDArray[np.bool_]) -> bool:

@@ -8,7 +8,7 @@ from ..spectrum import Spectrum
 from .columns import assign_roles
 from .entry import Entry
 from .files import Contents, blaming, read_pair
-from .lst import sidereal_times
+from .lst import lst_columns, sidereal_times
 from .options import ReadOptions, with_keywords_of
 from .table import Column, Table, abridged
 from .unused import suspects
@@ -121,13 +121,13 @@ def _entries_of(
     axis_table: Table, table: Table, stem: str, where: str, options: ReadOptions
 ) -> list[Entry]:
     spectra, companions = assign_roles(axis_table, table, options)
-    hinted = suspects(table, spectra, companions)
+    hinted, lsts = suspects(table, spectra, companions), lst_columns(table)
     entries = []
     for roles in spectra:
         column = roles.temperature
         count = len(column.stack(roles.frequency.values.size)) if column.values.ndim > 1 else 1
         labels = table.labels(column, count, stem, alone=len(spectra) == 1)
-        times = sidereal_times(table, column.group, count)
+        times = sidereal_times(lsts, column.group, count)
         for row, (label, lst) in enumerate(zip(labels, times, strict=True)):
             place = where if label == stem else f"{where}, spectrum {label}"
             entries.append(Entry(label, place, axis_table, table, roles, hinted, row, count, lst))

@@ -64,7 +64,9 @@ class Column:
 
     def marks_channels(self, channels: int) -> bool:
         """Whether this holds a number, or a word such as yes or no, for each channel."""
-        return self.fits(channels) if self.marks is None else channels in self.marks.values.shape
+        if self.marks is not None:
+            return channels in self.marks.values.shape
+        return self.fits(channels) and bool(self.values.size)
 
     def numbers(self) -> Floats:
         if self.problem is not None:

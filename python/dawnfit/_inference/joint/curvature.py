@@ -12,6 +12,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.core_types import ForegroundSpec, ShapeSpec
+from ..._base.errors import SamplingError
 from ..._base.instruction_set import instruction_set
 from ..._base.types import Floats
 from ..._data.blocks import Block
@@ -94,7 +95,9 @@ def gap_of(linearised: Linearised, runner: Runner, seed: int) -> Gap:
     task, key = partial(_GapTask, seed=seed), f"gap-{digest(linearised.signals)}"
     gaps = map_rows("integrating each foreground", linearised, runner, numbers, task, key)
     if not np.isfinite(gaps).all():
-        return Gap(0.0, np.inf, np.inf)
+        raise SamplingError(
+            "in some spectrum the foreground is excluded all around its best fit; widen its priors"
+        )
     by_signal, by_set = gaps[:, :SIGNALS].sum(axis=0), gaps[:, SIGNALS:]
     at_first = np.sum(log_sum_exp(by_set, axis=1) - np.log(SIGNALS))
     error = np.hypot(np.linalg.norm(standard_error(by_set.T)), standard_error(by_signal))

@@ -1,12 +1,11 @@
 """Samples a joint fit."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..._base.errors import SamplingError
+from ..._base.types import Floats
 from ..._models.joint.problem import Expansion, JointProblem
 from ..._results.diagnostics import ChainDiagnostics
 from ..._results.evidence import Evidence
@@ -14,7 +13,7 @@ from ..._results.summary import JointSummary
 from ..samplers.base import Posterior, Sampler
 from ..samplers.chains import FEWEST_EFFECTIVE_DRAWS
 from ..tasks import Checkpoint, Runner, Store
-from .curvature import SIGNALS, Linearised, gap_of
+from .curvature import SIGNALS, Gap, Linearised, gap_of
 from .weights import weigh
 
 #: Where a smaller share of the draws is effective, the likelihood is expanded again about their
@@ -61,25 +60,28 @@ def sample(
         if expansion.is_exact:
             return posterior, JointFit(joint, expansion, summary)
         weighted = weigh(expansion, posterior, own, seed)
+        samples, run, curves = weighted.resampled(seed)
+        gap = _gap(joint, expansion, curves, own, seed)
+        # One linearisation about the posterior itself is as good as any further one.
+        linear = gap.scatter < _LARGEST_SCATTER / 2 or summary["expansions"] > 1
         # A run that its budget cut short must be the one that a larger budget goes on with.
-        final = summary["expansions"] == _MOST_EXPANSIONS or sampler._used_up(posterior.diagnostics)
-        if weighted.efficiency > _GOOD_EFFICIENCY or final:
+        cut_short = sampler._used_up(posterior.diagnostics)
+        final = summary["expansions"] == _MOST_EXPANSIONS or cut_short
+        if (weighted.efficiency > _GOOD_EFFICIENCY and linear) or final:
             break
         expansion = joint.expanded_about(weighted.weights @ weighted.draws.curves)
         summary["expansions"] += 1
         own = replace(runner, store=_Apart(runner.store, f"expansion{summary['expansions']}-"))
 
     summary["weighted_sample_size"] = weighted.effective_size
-    samples, run, curves = weighted.resampled(seed)
+    faults = _weight_faults(weighted.effective_size, weighted.efficiency) + _gap_faults(gap)
     posterior = replace(
-        _with_evidence(posterior, weighted.evidence(posterior.evidence)),
+        _with_evidence(posterior, _with_gap(weighted.evidence(posterior.evidence), gap)),
         samples=samples,
         run=run,
         curves=curves,
-        faults=posterior.faults + _weight_faults(weighted.effective_size, weighted.efficiency),
+        faults=posterior.faults + faults,
     )
-    if expansion.anchors:
-        posterior = _with_curvature(joint, expansion, posterior, runner, seed)
     return posterior, JointFit(joint, expansion, summary)
 
 
@@ -100,31 +102,30 @@ def _weight_faults(size: float, efficiency: float) -> list[str]:
     ]
 
 
-def _with_curvature(
-    joint: JointProblem, expansion: Expansion, posterior: Posterior, runner: Runner, seed: int
-) -> Posterior:
+def _gap(
+    joint: JointProblem, expansion: Expansion, curves: Floats, runner: Runner, seed: int
+) -> Gap:
+    if not expansion.anchors:
+        return Gap(0.0, 0.0, 0.0)
     blocks = [replace(b, frame=replace(b.frame, shape=None)) for b in expansion.blocks.members]
     foregrounds = [anchor.spec for anchor in expansion.anchors]
-    signals = np.resize(posterior.curves, (SIGNALS, expansion.blocks.channels))
-    gap = gap_of(
-        Linearised(joint.spectra.mean.frequency, blocks, foregrounds, signals), runner, seed
-    )
-    if not np.isfinite(gap.error):
-        raise SamplingError(
-            "in some spectrum the foreground is excluded all around its best fit; widen its priors"
-        )
-    own = posterior.evidence
+    linearised = Linearised(joint.spectra.mean.frequency, blocks, foregrounds, curves[:SIGNALS])
+    return gap_of(linearised, runner, seed)
+
+
+def _with_gap(evidence: Evidence, gap: Gap) -> Evidence:
     by_knots = {
         knots: replace(each, logZ=each.logZ + gap.mean, runs=tuple(z + gap.mean for z in each.runs))
-        for knots, each in own.by_knots.items()
+        for knots, each in evidence.by_knots.items()
     }
-    evidence = Evidence(own.logZ + gap.mean, float(np.hypot(own.logZ_error, gap.error)), by_knots)
-    posterior = _with_evidence(posterior, evidence)
-    if max(gap.scatter, gap.error) <= _LARGEST_SCATTER:
-        return posterior
-    fault = (
+    return Evidence(evidence.logZ + gap.mean, math.hypot(evidence.logZ_error, gap.error), by_knots)
+
+
+def _gap_faults(gap: Gap) -> list[str]:
+    if (error := max(gap.scatter, gap.error)) <= _LARGEST_SCATTER:
+        return []
+    return [
         "A joint fit linearises each spectrum's foreground, and this one is too far from linear: "
-        f"ln L errs by ±{max(gap.scatter, gap.error):.1f} over the posterior, so ln Z and the "
-        "intervals are rough. Use a linear foreground such as physical or linlog (--foreground)."
-    )
-    return replace(posterior, faults=[*posterior.faults, fault])
+        f"ln L errs by ±{error:.1f} over the posterior, so ln Z and the intervals are rough. Use a "
+        "linear foreground such as physical or linlog (--foreground)."
+    ]

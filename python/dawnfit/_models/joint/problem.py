@@ -71,6 +71,9 @@ class JointProblem:
             if blocks.shape:
                 blocks = blocks.centred_on(shape_posterior(blocks, signal).mean)
                 signal = first_signal(blocks, self.spectra.mean.frequency)
+        if isinstance(self.foreground, NonLinear):
+            # What the foregrounds absorb of the curve is arbitrary, and would move their fits.
+            signal = Reducer(blocks).frame(np.ones(len(blocks.members))).projection.project(signal)
         return self.expanded_about(signal)
 
     def expanded_about(self, signal: Floats) -> Expansion:

@@ -12,7 +12,6 @@ SIDEREAL_TIMES = np.arange(0.0, 24.0, 2.0)
 
 _PIVOT = 75.0
 _GALACTIC_CENTRE = 17.8
-_MICROWAVE_BACKGROUND = 2.725
 #: A reflection off the edge of the ground plane ripples the beam's skirts with this period, in MHz.
 _RIPPLE_PERIOD = 30.0
 #: The sky is sampled every few degrees, at these angles from the zenith.
@@ -46,13 +45,13 @@ def plausible_skies(count: int, random: np.random.Generator) -> list[Sky]:
 
 
 def antenna_temperature(sky: Sky) -> Floats:
-    """In K, of shape (sidereal times, channels)."""
+    """In K above the microwave background, of shape (sidereal times, channels)."""
     x = (CHANNELS / _PIVOT)[:, None]
     from_centre = (SIDEREAL_TIMES[:, None, None] - _GALACTIC_CENTRE) * np.pi / 12 + _ANGLES
     # It passes overhead, so lower in the beam it fills less of the sky.
     galaxy = np.exp(4 * (np.cos(from_centre) - 1)) * np.cos(_ANGLES) ** 2
     index = sky.index + sky.flattening * galaxy + sky.running * np.log(x)
-    brightness = (sky.floor + sky.galaxy * galaxy) * x**index + _MICROWAVE_BACKGROUND
+    brightness = (sky.floor + sky.galaxy * galaxy) * x**index
     skirts = np.sin(_ANGLES) ** 2 * np.cos(2 * np.pi * CHANNELS[:, None] / _RIPPLE_PERIOD)
     beam = np.cos(_ANGLES) ** (sky.sharpness * x**sky.narrowing) * (1 + sky.ripple * skirts)
     return np.asarray(np.sum(brightness * beam, axis=-1) / beam.sum(axis=-1))

@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from ._results.modes import split_modes as split_modes
     from ._results.result import Result as Result
     from ._results.theory import project as project
+    from ._workflow.comparison import compare as compare
     from ._workflow.fit import fit as fit
     from ._workflow.fit import fit_all as fit_all
     from ._workflow.storage.layout import load as load
@@ -45,6 +46,7 @@ else:
         "_results.modes": ("find_modes", "split_modes"),
         "_results.result": ("Result",),
         "_results.theory": ("project",),
+        "_workflow.comparison": ("compare",),
         "_workflow.fit": ("fit", "fit_all"),
         "_workflow.storage.layout": ("load",),
     }

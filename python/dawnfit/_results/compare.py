@@ -1,14 +1,23 @@
 """Bayes factors between results, where they mean something."""
 
+import os
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.types import StrPath
+from .._data.spectrum import Spectrum
+from .outline import Kind
 from .result import Result
 
 # Kass and Raftery (1995), in natural logarithms.
 _STRENGTHS = ((5.0, "very strongly"), (3.0, "strongly"), (1.0, "moderately"))
+_PROCESSES = (Kind.ORTHOGONAL_GP, Kind.PLAIN_GP)
+
+#: Results by label, which were given together.
+Group = dict[str, Result]
 
 
 @dataclass(frozen=True)
@@ -57,22 +66,81 @@ def standings(results: dict[str, Result]) -> list[Standing]:
     ]
 
 
-def compare(folders: dict[str, dict[str, Result]]) -> list[Standing]:
-    """Ranks the fits of several folders, which must share their data and convention."""
-    (first, reference), *others = (
-        (label, _representative(fits)) for label, fits in folders.items()
-    )
-    for label, result in others:
-        a, b = reference.spectrum, result.spectrum
-        if not (
-            np.array_equal(a.frequency, b.frequency)
-            and np.array_equal(a.temperature, b.temperature)
-        ):
+def labelled(
+    given: Iterable[object], load: Callable[[StrPath], Group] | None = None
+) -> list[Group]:
+    """Results, and mappings or lists of them, under distinct labels; with `load`, folders too."""
+    groups: list[Group] = []
+    taken: set[str] = set()
+
+    def add(results: Mapping[str, Result], prefix: str | None) -> None:
+        groups.append({})
+        for name, result in results.items():
+            first = label = str(name) if prefix is None else f"{prefix}: {name}"
+            copy = 1
+            while label in taken:
+                copy += 1
+                label = f"{first} ({copy})"
+            taken.add(label)
+            groups[-1][label] = result
+
+    def visit(entry: object, key: str | None) -> None:
+        if isinstance(entry, Result):
+            add({entry.name if key is None else key: entry}, None)
+        elif load and isinstance(entry, str | os.PathLike):
+            add(load(entry), os.fspath(entry) if key is None else key)
+        elif isinstance(entry, Mapping) and all(isinstance(r, Result) for r in entry.values()):
+            add(entry, key)
+        elif isinstance(entry, Mapping):
+            for name, inner in entry.items():
+                visit(inner, str(name) if key is None else f"{key}: {name}")
+        elif isinstance(entry, Iterable) and not isinstance(entry, str | bytes | np.ndarray):
+            for inner in entry:
+                visit(inner, key)
+        else:
+            folders = "a result folder" if load else "df.load(folder)"
             raise InputError(
-                f"{first} and {label} were fitted to different data, so their evidences do not "
-                "compare; fit the same spectrum, with the same band and masks"
+                f"expected a result, a dictionary of results, or {folders}; got {entry!r:.80}"
             )
-        ours, theirs = reference._settings, result._settings
+
+    for entry in given:
+        visit(entry, None)
+    if not taken:
+        raise InputError("there is nothing to compare; give at least one result")
+    return [group for group in groups if group]
+
+
+def identity(spectrum: Spectrum) -> tuple[bytes, bytes]:
+    """Equal for the same data, whatever their name or weights."""
+    return spectrum.frequency.tobytes(), (spectrum.temperature + 0.0).tobytes()
+
+
+def require_same_data(results: Group) -> None:
+    """The spectra of joint fits may come in any order."""
+    (first, reference), *others = results.items()
+    ours = sorted(map(identity, reference.spectra))
+    for label, result in others:
+        if sorted(map(identity, result.spectra)) == ours:
+            continue
+        remedy = "fit the same spectrum, with the same band and masks"
+        if reference._joint or result._joint:
+            remedy = (
+                f"they have {len(ours)} and {len(result.spectra)} spectra, and a joint fit "
+                "compares only with a joint fit of the same spectra, bands and masks"
+            )
+        raise InputError(
+            f"{first} and {label} were fitted to different data, so they do not compare; {remedy}"
+        )
+
+
+def require_same_convention(groups: list[Group]) -> None:
+    """A Gaussian process ignores the convention, so it may stay beside the fits it came with."""
+    shown: Group = {}
+    for group in groups:
+        on_paper = any(result._settings["convention"] == "paper" for result in group.values())
+        shown |= {k: r for k, r in group.items() if not (on_paper and r._kind in _PROCESSES)}
+    (first, ours), *others = ((label, result._settings) for label, result in shown.items())
+    for label, theirs in others:
         if ours["convention"] != theirs["convention"]:
             raise InputError(
                 f"{first} is in the {ours['convention']} convention and {label} in the "
@@ -85,11 +153,3 @@ def compare(folders: dict[str, dict[str, Result]]) -> list[Standing]:
                 f"{first} and {label} differ in foreground or noise, and the paper convention "
                 "leaves out terms that depend on those; fit both with --convention exact"
             )
-    return standings(
-        {f"{label}: {name}": r for label, fits in folders.items() for name, r in fits.items()}
-    )
-
-
-def _representative(fits: dict[str, Result]) -> Result:
-    """A fit that shows the folder's convention, which a Gaussian process ignores."""
-    return max(fits.values(), key=lambda result: result._settings["convention"] == "paper")

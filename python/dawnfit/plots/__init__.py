@@ -4,11 +4,13 @@ Each function returns a Matplotlib figure; save it with `figure.savefig("name.pd
 draw on your own axes. None needs a display, or changes Matplotlib's settings.
 """
 
+from ._comparison import comparison
 from ._corner import corner
 from ._curves import contours, lines, modes, theory
 from ._diagnostics import diagnostics, evidence, foreground_basis, knots, residuals
 
 __all__ = [
+    "comparison",
     "contours",
     "corner",
     "diagnostics",

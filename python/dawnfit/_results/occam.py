@@ -1,0 +1,113 @@
+"""What a foreground's priors cost in ln Z.
+
+ln Z = ⟨ln L⟩ − (the information gained on the signal and the noise) − D, exactly, where
+D = ⟨ln p(b | s, noise, d) − ln π(b)⟩ is the information gained on the foreground's parameters b,
+given the others. Widening a prior that the data already outweigh changes D and nothing else.
+"""
+
+import re
+from itertools import combinations_with_replacement
+from typing import Any, cast
+
+import numpy as np
+
+from .. import priors
+from .._base.types import Floats
+from .._data.blocks import SIGMA, Block
+from .result import Result
+
+_LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
+#: A curved posterior is straightened by polynomials of up to this degree in its widest directions.
+_HIGHEST_DEGREE, _CURVED_DIRECTIONS = 5, 3
+#: Distinct draws for each term of such a fit.
+_DRAWS_A_TERM = 5
+
+
+def occam_penalty(result: Result) -> float | None:
+    """D, under the exact convention. None where the result holds too little to find it."""
+    linear = result._outline.linear_foreground
+    if not (linear or result._joint):
+        return _from_draws(result)
+    # A joint fit keeps no draws of a non-linear foreground, but how far its integral lay from that
+    # of its linearisation.
+    joint = cast(dict[str, Any], result._summary.get("joint", {}))
+    gap = 0.0 if linear else joint.get("linearisation_gap")
+    if gap is None:
+        return None
+    return float(sum(_of_linear(result, block) for block in result._blocks.members) - gap)
+
+
+def _of_linear(result: Result, block: Block) -> float:
+    """Each orthonormal coefficient has a Gaussian posterior of width σ."""
+    frame, terms = block.frame, len(block.frame.design)
+    log_prior = frame.projection.log_constant() + (len(frame.data) - terms) * _LOG_ROOT_TAU
+    entropy = np.log(result._samples[block.level]).mean() + _LOG_ROOT_TAU + 0.5
+    return float(-log_prior - terms * entropy)
+
+
+def _from_draws(result: Result) -> float | None:
+    frame, recorded = result._frame, result._settings["foreground"]["priors"]
+    # By position, since a parameter is renamed if the signal has one of the same name.
+    names = list(result._samples)
+    end, count = names.index(SIGMA) - len(frame.shape_names), len(result._curves)
+    draws = np.column_stack([result._samples[n][:count] for n in names[end - len(recorded) : end]])
+    log_prior = sum(
+        _prior_of(text)._log_density(column).mean()
+        for text, column in zip(recorded.values(), draws.T, strict=True)
+    )
+    # The foreground must give way to whatever part of the signal lies along it.
+    along = result._curves @ frame.whiten_transposed(frame.projection.basis()).T
+    noise = np.column_stack([np.log(result._samples[SIGMA]), result._noise_shapes])[:count]
+    if len(np.unique(draws[:, 0])) < 2 * _DRAWS_A_TERM * (1 + draws.shape[1] + along.shape[1]):
+        return None
+    return float(-log_prior - _entropy(draws, _varying(along), _varying(noise)))
+
+
+def _prior_of(text: str) -> priors.Prior:
+    """The inverse of `repr`."""
+    values = re.findall(r"=(?:[\w.]+\()?([-+.\de]+)", text)
+    return cast(priors.Prior, getattr(priors, text.partition("(")[0])(*map(float, values)))
+
+
+def _varying(columns: Floats) -> Floats:
+    """Standardised, without those that are constant but for rounding."""
+    columns = columns[:, np.ptp(columns, axis=0) > 1e-9]
+    return np.asarray((columns - columns.mean(axis=0)) / columns.std(axis=0))
+
+
+def _entropy(draws: Floats, shifts: Floats, noise: Floats) -> float:
+    """Of draws whose centre moves with `shifts`, and whose width with `noise`.
+
+    It is summed over principal directions, each given the wider ones. Their covariance alone
+    would overstate the volume of a thin, curved valley.
+    """
+    from scipy.stats import differential_entropy
+
+    scales, ones = draws.std(axis=0), np.ones((len(draws), 1))
+    standard = (draws - draws.mean(axis=0)) / scales
+    directions = np.linalg.svd(standard, full_matrices=False)[2]
+    turned = standard @ directions.T
+    distinct = len(np.unique(draws[:, 0]))
+    entropy = np.log(scales).sum()
+    for j, column in enumerate(turned.T):
+        wider = turned[:, :j] / turned[:, :j].std(axis=0)
+        terms, fits = [*ones.T, *shifts.T, *wider.T], []
+        for degree in range(1, _HIGHEST_DEGREE + 1):
+            if degree > 1:
+                products = combinations_with_replacement(wider.T[:_CURVED_DIRECTIONS], degree)
+                terms += [np.prod(factors, axis=0) for factors in products]
+                # The valley turns, and so does the way in which a signal moves it.
+                terms += [*(shifts.T * wider[:, 0] ** (degree - 1))] if j else []
+            if _DRAWS_A_TERM * len(terms) < distinct:
+                # The part of the scatter that the fit took up is put back.
+                left = _left_over(column, np.array(terms).T) / np.sqrt(1 - len(terms) / distinct)
+                fits.append((np.log(left.var()) + 2 * len(terms) / distinct, degree, left))
+        left = min(fits)[-1]
+        log_size = np.log(np.abs(left) + 0.1 * left.std())
+        log_width = log_size - _left_over(log_size, np.hstack([ones, noise]))
+        entropy += differential_entropy(left / np.exp(log_width)) + log_width.mean()
+    return float(entropy)
+
+
+def _left_over(values: Floats, terms: Floats) -> Floats:
+    return np.asarray(values - terms @ np.linalg.lstsq(terms, values, rcond=None)[0])

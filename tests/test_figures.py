@@ -3,18 +3,26 @@
 import dataclasses
 import re
 import shutil
+import subprocess
+import sys
 from html.parser import HTMLParser
 
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import dawnfit as df
 from dawnfit import plots
-from dawnfit._report.findings import agreement
+from dawnfit._report.findings import agreement, findings
+from dawnfit.plots._curves import _BANDS, natural_view
 from dawnfit.plots._masses import masses
-from helpers import quiet_fit
+from dawnfit.plots._residuals import autocorrelation
+from helpers import FREQUENCY, quiet_fit, spectrum_with
+
+QUICK = df.Nested(live_points=40, repeats=1)
 
 
 def test_masses_match_fgivenx():
@@ -39,10 +47,68 @@ def test_a_narrow_steep_band_has_no_holes(mock_fits):
     narrow = dataclasses.replace(
         result, _curves=line + 1e-5 * np.random.default_rng(0).normal(size=(2000, 1))
     )
-    innermost = plots.contours(narrow, view="raw").axes[0].collections[0].get_paths()[0]
+    innermost = plots.contours(narrow, view="raw").axes[0].collections[-1].get_paths()[0]
     between_channels = np.column_stack([(x[1:] + x[:-1]) / 2 for x in (result.frequency, line)])
     assert innermost.contains_points(between_channels).all()
     assert not innermost.contains_points(between_channels + np.array([0, 2e-5])).any()
+
+
+def test_a_band_thinner_than_a_pixel_has_the_innermost_colour():
+    result = quiet_fit(spectrum_with(), df.NoSignal(), sampler=QUICK)
+    curves = np.sin(FREQUENCY / 5) + 1e-5 * np.random.default_rng(0).normal(size=(500, 1))
+    figure = plots.contours(dataclasses.replace(result, _curves=curves))
+    figure.axes[0].get_legend().remove()
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[..., :3] / 255
+    assert np.sum(np.abs(pixels - to_rgb(_BANDS["68%"])).max(axis=-1) < 0.05) > 300
+
+
+def test_a_corner_plot_keeps_the_users_pandas_options():
+    program = """
+import sys, pandas, dawnfit as df
+pandas.set_option("display.max_colwidth", 77)
+result = df.fit(df.datasets.mock(), df.NoSignal(), sampler=df.Nested(live_points=40, repeats=1))
+assert "anesthetic" not in sys.modules
+df.plots.corner(result)
+print(pandas.get_option("display.max_colwidth"), pandas.get_option("plotting.backend"))
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    assert run.stdout.split() == ["77", "matplotlib"]
+
+
+def test_a_finding_says_when_it_rests_on_a_failed_check():
+    trough = df.reference.gaussian(FREQUENCY, depth=0.5, centre=78, width=10)
+    results = {
+        signal.name: quiet_fit(spectrum_with(trough), signal, sampler=QUICK)
+        for signal in (df.Gaussian(), df.NoSignal())
+    }
+    detection, gaussian, none, ranking = findings(results, {})
+    assert "fail" not in detection + gaussian
+    assert "fail the check" in none
+    assert re.search("none is very strongly disfavoured.*residuals of none fail the check", ranking)
+    for result in results.values():
+        ax = autocorrelation(result).axes[0]
+        lag_one, band = ax.lines[-1].get_ydata()[0], ax.patches[0].get_data().values[0]
+        assert band == pytest.approx(1.96 / np.sqrt(97), rel=0.15)
+        assert (lag_one > 2 * band) == (result.name == "none")
+
+
+def test_a_joint_fit_shows_the_level_where_the_data_fix_it():
+    spectra, sampler = df.datasets.mock_drift(), df.NUTS(chains=2, draws=100, warmup=100)
+    trained = df.foregrounds.training_set(df.datasets.mock_drift_training())
+    across = quiet_fit(spectra, df.GaussianProcess(), foreground=trained, sampler=sampler)
+    assert natural_view(across) == "raw"
+    days = [spectrum_with(seed=seed) for seed in range(4)]
+    each = quiet_fit(days, df.GaussianProcess(), sampler=sampler)
+    assert natural_view(each) == "projected"
+    mean, single = (line.get_ydata() for line in plots.residuals(each).axes[0].lines)
+    assert single.std() == pytest.approx(20, rel=0.15)
+    assert mean.std() == pytest.approx(10, rel=0.3)
+    with pytest.raises(df.InputError, match="joint fit has no one basis"):
+        plots.foreground_basis(each)
 
 
 def test_every_plot_is_labelled_and_changes_nothing_global(mock_fits, tmp_path):

@@ -47,7 +47,8 @@ def wide_prior_warning(blocks: Blocks, curves: Floats, samples: Mapping[str, Flo
             break
     effective = np.size(gaps) * math.exp(2 * error - _log_mean(2 * gaps))
     size = f"{abs(error):.2f}" if abs(error) < 10 else f"{abs(error):.3g}"
-    amount = f"about {size}" if effective >= _FEWEST_EFFECTIVE else f"very roughly {size}"
+    rough = effective < min(_FEWEST_EFFECTIVE, np.size(gaps) / 2)
+    amount = f"very roughly {size}" if rough else f"about {size}"
     return (
         f"The foreground's prior_scale of {first.prior_scale:g} K is too narrow for the wide-prior "
         f"limit in which it is integrated out: ln Z is too {'low' if error > 0 else 'high'} by "

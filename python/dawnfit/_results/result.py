@@ -27,9 +27,8 @@ from .outline import Outline, outline_of
 from .summary import Checks, FitSummary, Settings, Statistics, statistics_of
 
 VIEWS = ("raw", "centred", "projected")
-#: The largest error on the level, as a part of the signal's size, at which a raw band is still
-#: about the shape. So many draws give that size.
-_MEASURED_LEVEL, _SIZE_DRAWS = 0.25, 100
+#: So many draws give the size of the signal.
+_SIZE_DRAWS = 100
 
 
 class Joint(NamedTuple):
@@ -181,12 +180,12 @@ class Result:
         return [name for name, check in self.checks.items() if not check["passed"]]
 
     @cached_property
-    def _level_is_measured(self) -> bool:
-        """Whether the data fix a constant added to the signal, beside its size or the noise."""
+    def _level_precision(self) -> float:
+        """The signal's size, or σ if that is more, over the error of a constant added to it."""
         seen = self._frame.whiten(self.project(np.ones(len(self.frequency))))
         sigma = self._summary["parameters"]["sigma_noise"]["median"]
         size = max(float(np.median(np.ptp(self._curves[:_SIZE_DRAWS], axis=1))), sigma)
-        return bool(sigma < _MEASURED_LEVEL * size * np.linalg.norm(seen))
+        return float(size * np.linalg.norm(seen) / sigma)
 
     @property
     def _settings(self) -> Settings:

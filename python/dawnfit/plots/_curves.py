@@ -20,6 +20,9 @@ from ._masses import masses
 from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas, literal
 
 _BANDS = {"68%": "#3A8FC4", "95%": "#9AC8E6", "99.7%": "#DCEBF6"}
+#: The signal's size over its level's error, above which the raw curve is shown. A process's prior
+#: holds the level to about the signal's size, so a rough one serves. The knots' prior does not.
+_ROUGH_LEVEL, _PRECISE_LEVEL = 0.5, 4.0
 #: In points. It keeps in sight a band that is thinner than a pixel.
 _EDGE = 0.7
 #: About two pixels a channel at a figure's default size.
@@ -142,14 +145,15 @@ def theory(result: Result, ranking: Ranking, *, count: int = 5, ax: Axes | None 
 
 def natural_view(result: Result) -> str:
     """The view that leaves out what this method cannot measure."""
-    absorbs_whole = len(result._frame.design) > 0
+    blocks = result._blocks.members
     if result._kind is Kind.ORTHOGONAL_GP:
         # Where each spectrum has its own foreground, the process is its own projection.
-        across = result._joint and (len(result._blocks.members) == 1 or not absorbs_whole)
-        return "raw" if across and result._level_is_measured else "projected"
+        across = result._joint is not None and len(blocks) == 1
+        return "raw" if across and result._level_precision > _ROUGH_LEVEL else "projected"
     unpinned = result._kind is Kind.FLEXKNOT and not result._outline.pinned
-    has_foreground = any(len(block.frame.design) for block in result._blocks.members)
-    return "centred" if unpinned and has_foreground and not result._level_is_measured else "raw"
+    has_foreground = any(len(block.frame.design) for block in blocks)
+    level_is_free = unpinned and has_foreground and result._level_precision < _PRECISE_LEVEL
+    return "centred" if level_is_free else "raw"
 
 
 def draw_curves(ax: Axes, result: Result, curves: Floats, colour: str, opacity: float) -> None:

@@ -32,7 +32,8 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
     weights = np.bincount(channels, sigmas**-2)
     mean, error = np.bincount(channels, left_over / sigmas**2) / weights, 1e3 / np.sqrt(weights)
 
-    band = "± its error" if result._joint else r"$\pm\sigma_\mathrm{noise}$"
+    band = "± the noise's sd" if result._frame.whitener.size else r"$\pm\sigma_\mathrm{noise}$"
+    band = "± its error" if result._joint else band
     name = "mean residual" if result._joint else "residual"
     label = f"{name}, RMS {np.sqrt(np.mean(mean**2)):.3g} mK"
     many = len(mean) > _MOST_VECTOR_POINTS

@@ -109,7 +109,7 @@ def _outliers(result: Result) -> str:
         numbers = dict.fromkeys(f"--leave-out {each['spectrum']}" for each in named)
         remedy += f", which acts on every spectrum, or drop whole spectra ({' '.join(numbers)})"
     if len(result._failed_checks) > 1:
-        other = "What fails the other check can also cause this"
+        other = "What fails another check can also cause this"
     else:
         other = f"Or {_misfit(result)}"
     return (

@@ -93,7 +93,7 @@ class _Search:
                 break
             rest = self._squares() - scores[worst] ** 2 * self._left[worst]
             variance = max(rest, 1e-12 * self._squares()) / (self._freedom - 1)
-            found.append(self._candidate(worst, scores[worst], variance))
+            found.append(self._candidate(worst, scores[worst], variance, len(found) + 1))
             self._set_aside(worst)
         return found
 
@@ -106,12 +106,15 @@ class _Search:
         widths = np.sqrt(np.where(seen, self._precisions * self._left, np.inf))
         return self._frame.whiten_transposed(self._residual) / widths
 
-    def _candidate(self, datum: int | np.intp, score: float, variance: float) -> Candidate:
+    def _candidate(
+        self, datum: int | np.intp, score: float, variance: float, step: int = 1
+    ) -> Candidate:
+        """Each further `step` is another chance of a false alarm, and counts as such."""
         from scipy.special import stdtr
 
         deviations = score / np.sqrt(variance)
         return Candidate(
-            least_of(2 * float(stdtr(self._freedom - 1, -abs(deviations))), self._total),
+            least_of(2 * float(stdtr(self._freedom - 1, -abs(deviations))), self._total * step),
             int(self._block.block.owners[datum]),
             float(self._block.frequency[datum]),
             float(score / np.sqrt(self._precisions[datum] * self._left[datum])),

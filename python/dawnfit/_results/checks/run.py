@@ -11,7 +11,7 @@ from .outliers import outliers_in
 from .patterns import patterns_in
 from .residuals import Residuals, draws_to_use
 
-#: A check fails below this p-value, so that about one right model in 70 fails any of the three.
+#: A check fails below this p-value, so that about one right model in 50 fails any of the three.
 THRESHOLD = 0.005
 
 

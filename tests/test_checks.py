@@ -10,6 +10,7 @@ import pytest
 import dawnfit as df
 from dawnfit._data.blocks import Block, Blocks
 from dawnfit._data.frame import Frame
+from dawnfit._results.checks.advice import check_warnings
 from dawnfit._results.checks.run import run_checks
 from helpers import FREQUENCY, quiet_fit, sky
 
@@ -101,6 +102,13 @@ def test_outliers_are_named_with_masks_that_remove_them_alone(correlation):
     rest = result.spectrum.select(mask=np.array(masks, float).tolist())
     np.testing.assert_array_equal(rest.frequency, np.delete(FREQUENCY, bad))
     assert not failed(quiet_fit(rest, df.NoSignal(), noise=model, sampler=QUICK))
+
+
+def test_a_gross_outlier_is_blamed_first():
+    first, *others = check_warnings(fitted(noise() + 5 * (np.arange(97) == 3)))
+    assert "One channel lies too far" in first
+    assert others
+    assert all("deal with them first" in warning for warning in others)
 
 
 def test_a_spike_that_knots_trace_is_still_an_outlier():

@@ -11,6 +11,8 @@ from .run import THRESHOLD
 
 #: The outliers that a warning names.
 _MOST_NAMED = 6
+#: Standard deviations that no slope of the noise explains. Such a spike drags the whole fit.
+_GROSS = 10
 #: Leaves a fitted index this much room on each side of its estimate.
 _INDEX_ROOM = 2
 
@@ -22,7 +24,15 @@ def p_text(p: float) -> str:
 
 def check_warnings(result: Result) -> list[str]:
     writers = {"correlation": _correlation, "variance": _variance, "outliers": _outliers}
-    return [writers[name](result) for name in result._failed_checks]
+    found = {name: writers[name](result) for name in result._failed_checks}
+    if not _has_gross_outlier(result):
+        return list(found.values())
+    caveat = " The outliers may be the cause, so deal with them first."
+    return [found.pop("outliers"), *(warning + caveat for warning in found.values())]
+
+
+def _has_gross_outlier(result: Result) -> bool:
+    return any(abs(each["deviations"]) > _GROSS for each in result._checks["outliers"]["channels"])
 
 
 def _correlation(result: Result) -> str:
@@ -108,7 +118,7 @@ def _outliers(result: Result) -> str:
     if result._joint:
         numbers = dict.fromkeys(f"--leave-out {each['spectrum']}" for each in named)
         remedy += f", which acts on every spectrum, or drop whole spectra ({' '.join(numbers)})"
-    if len(result._failed_checks) > 1:
+    if len(result._failed_checks) > 1 and not _has_gross_outlier(result):
         other = "What fails another check can also cause this"
     else:
         other = f"Or {_misfit(result)}"

@@ -170,4 +170,4 @@ def _near(values: Floats, index: Ints) -> Floats:
     """The values around each index, a row for each."""
     width = min(_NEIGHBOURS, values.size)
     start = (index - width // 2).clip(0, values.size - width)
-    return values.take(start[:, None] + np.arange(width))
+    return np.asarray(values[start[:, None] + np.arange(width)])

@@ -21,8 +21,8 @@ _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 61)[1:-1]
 class Sky(NamedTuple):
     """The sky and the beam."""
 
-    #: In K at the pivot: away from the Galaxy, and what its centre adds.
-    floor: float
+    #: In K at the pivot: the level of a lumpy halo, and what the Galactic centre adds.
+    halo: float
     galaxy: float
     #: The spectral index, what it gains on the Galaxy, and its running.
     index: float
@@ -41,7 +41,10 @@ UNCERTAINTY = Sky(120.0, 500.0, 0.03, 0.02, 0.02, 0.2, 0.05, 0.003)
 
 
 def plausible_skies(count: int, random: np.random.Generator) -> list[Sky]:
-    return [Sky(*row) for row in random.normal(EXPECTED, UNCERTAINTY, (count, len(EXPECTED)))]
+    return [
+        Sky(*row)
+        for row in random.normal(np.array(EXPECTED), np.array(UNCERTAINTY), (count, len(EXPECTED)))
+    ]
 
 
 def antenna_temperature(sky: Sky) -> Floats:
@@ -51,7 +54,9 @@ def antenna_temperature(sky: Sky) -> Floats:
     # It passes overhead, so lower in the beam it fills less of the sky.
     galaxy = np.exp(4 * (np.cos(from_centre) - 1)) * np.cos(_ANGLES) ** 2
     index = sky.index + sky.flattening * galaxy + sky.running * np.log(x)
-    brightness = (sky.floor + sky.galaxy * galaxy) * x**index
+    # A part that was the same at every time could not be told from the signal.
+    halo = np.exp(0.4 * np.cos(from_centre - 1) + 0.3 * np.cos(3 * from_centre))
+    brightness = (sky.halo * halo + sky.galaxy * galaxy) * x**index
     skirts = np.sin(_ANGLES) ** 2 * np.cos(2 * np.pi * CHANNELS[:, None] / _RIPPLE_PERIOD)
     beam = np.cos(_ANGLES) ** (sky.sharpness * x**sky.narrowing) * (1 + sky.ripple * skirts)
     return np.asarray(np.sum(brightness * beam, axis=-1) / beam.sum(axis=-1))

@@ -15,6 +15,7 @@ import pytest
 
 import dawnfit
 from dawnfit._cli.app import COMMANDS, command
+from helpers import FIXTURES
 
 PACKAGE = Path(dawnfit.__file__).parent
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z](?![\w-])")
@@ -144,11 +145,16 @@ def strays(name):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_a_command_has_every_option_that_its_messages_name(name, request):
-    if name == "paper":
-        reason = "it passes on advice that is written for dawnfit fit"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert not sorted(strays(name) - UNREACHABLE)
+def test_a_command_has_every_option_that_its_messages_name(name):
+    found = strays(name) - UNREACHABLE
+    if name == "paper":  # It says of the advice that it passes on that this is for dawnfit fit.
+        found = {(place, flag) for place, flag in found if place.startswith(("_cli", "_paper"))}
+    assert not sorted(found)
+
+
+def test_the_paper_command_says_whose_options_it_names(dawnfit):
+    done = dawnfit("paper", "--edges", FIXTURES / "faults" / "paired_weights.csv", status=2)
+    assert "(dawnfit fit --temperature-column)" in done.stderr
 
 
 def test_no_message_anywhere_names_an_option_that_no_command_has():

@@ -1,5 +1,6 @@
 """Progress on standard error, and results on standard output. Users' text is never markup."""
 
+import re
 import sys
 import time
 from collections.abc import Sequence
@@ -31,6 +32,11 @@ def say(text: str = "") -> None:
     if not encoding.lower().startswith("utf"):
         shown = shown.replace("±", "+/-").encode(encoding, "replace").decode(encoding)
     print(shown, flush=True)
+
+
+def as_advice_for_fit(message: object) -> str:
+    """For a command that lacks the options named in a message: says which command has them."""
+    return re.sub(r"\((?=--[a-z])", "(dawnfit fit ", str(message))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], indent: str = "") -> str:
@@ -82,7 +88,7 @@ class Terminal:
             _print_details(result)
         # A result of an earlier version has no warnings of its own about the residuals.
         for warning in dict.fromkeys([*result.warnings, *check_warnings(result)]):
-            say(f"  Warning: {warning}")
+            say(f"  Warning: {as_advice_for_fit(warning) if self._brief else warning}")
 
     def _stop(self) -> None:
         if self._line.live.is_started:

@@ -17,7 +17,7 @@ from .._workflow.storage.files import write_text
 from .._workflow.storage.layout import NUMBERS
 from .._workflow.workers import workers
 from .arguments import group, overwrite_option, seed_option
-from .display import Terminal, say, table
+from .display import Terminal, as_advice_for_fit, say, table
 from .flags import Given, flags_of_fields
 
 _FIGURES = "figures/[01][0-9]-*.p[nd][gf]"
@@ -36,6 +36,13 @@ class PaperArguments:
 
 
 def run(arguments: PaperArguments) -> None:
+    try:
+        _run(arguments)
+    except InputError as error:
+        raise InputError(as_advice_for_fit(error)) from None
+
+
+def _run(arguments: PaperArguments) -> None:
     # Matplotlib is slow to load, and --help does not need it.
     from .._paper import figures
     from .._report.figures import save_figure

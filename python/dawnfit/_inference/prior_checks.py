@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.types import Floats
 from .._data.blocks import Blocks
+from .._data.screening import input_warnings
 from .._data.spectrum import Spectrum
 from .._models.joint.levels import misfits
 from .._models.noise import FixedWhite, Noise
@@ -43,6 +44,8 @@ def prior_warnings(
         found += [_too_few_knots(posterior), _too_tall(problem, problem.flexknot, posterior)]
     if isinstance(likelihood := likelihood_of(problem), NonLinearProcess):
         found.append(_out_of_reach(likelihood, posterior))
+    white = not any(block.frame.whitener.size for block in blocks.members)
+    found += input_warnings(spectra, white_noise=white)
     if outline.linear_foreground:
         found.append(wide_prior_warning(blocks, posterior.curves, posterior.samples))
     found += [_misfit(blocks, noise, posterior), _unused_noise_columns(blocks, spectra)]

@@ -21,7 +21,7 @@ from .._models.custom import digest
 from .._models.foreground import Foreground
 from .._models.framing import require_noise
 from .._models.joint.problem import JointProblem, problem_of
-from .._models.noise import Noise
+from .._models.noise import Correlated, Noise
 from .._models.problem import Problem
 from .._models.signals import Signal
 from .._results.result import Result
@@ -122,6 +122,8 @@ class Analysis:
             if _same_but_for_budgets(recorded.get("sampler"), list(samplers.values())):
                 purpose = self._purpose(samplers)
                 purpose["sampler"] = recorded["sampler"]
+                if recorded.get("data") in self._digests_with_fewer_columns():
+                    purpose["data"] = recorded["data"]
                 problems = {name: self._fits[name].problem for name in samplers}
                 released = [problem.noise._released_record() for problem in problems.values()]
                 if "spectra" not in purpose and recorded.get("noise") == released:
@@ -129,6 +131,15 @@ class Analysis:
                 saved = ResultFolder(out, purpose, self._spectra, self._truth).finished
                 return released_functions.as_recorded(purpose, recorded, problems, saved)
         return self.purpose
+
+    def _digests_with_fewer_columns(self) -> list[str]:
+        """The releases overlooked some weights and errors, and so made no fit that used them."""
+        fits = self._fits.values()
+        if len(self._spectra) > 1 or any(isinstance(f.problem.noise, Correlated) for f in fits):
+            return []
+        s = self.spectrum
+        columns = ((None, None), (s.weight, None), (None, s.error))
+        return [digest(s.frequency, s.temperature, *each) for each in columns]
 
     def _purpose(self, samplers: Mapping[str, Sampler[Any]]) -> Purpose:
         columns = [(s.frequency, s.temperature, s.weight, s.error) for s in self._spectra.spectra]

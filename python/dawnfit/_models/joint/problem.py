@@ -13,6 +13,7 @@ import numpy as np
 from ..._base.types import Floats
 from ..._data.blocks import Blocks
 from ..._data.reduced import ROUNDING, ReducedFrame, Reducer
+from ..._data.screening import require_no_placeholders
 from ..._data.shape_posterior import ShapeGrid
 from ..._data.spectrum_set import SpectrumSet
 from ..anchor import Anchor
@@ -150,6 +151,8 @@ def problem_of(
     convention: str,
 ) -> Problem | JointProblem:
     """A set of one spectrum is an ordinary problem."""
+    for spectrum in spectra.spectra:
+        require_no_placeholders(spectrum)
     if len(spectra) > 1:
         return JointProblem(spectra, signal, foreground, noise, convention)
     foreground = checked_models(signal, foreground, noise, convention)[0]._for(spectra)

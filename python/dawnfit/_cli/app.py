@@ -10,7 +10,7 @@ COMMANDS = {
     "fit": "Fit one spectrum, or a batch of them.",
     "inspect": "Show what is read from a file: columns, units, and channels kept and dropped.",
     "report": "Write report.html and the figures of a result folder.",
-    "compare": "Tabulate Bayes factors between fits of the same data.",
+    "compare": "Compare fits of the same data, by evidence and predictive score.",
     "project": (
         "Rank theory curves against a fit, by likelihood and by brightness after projection."
     ),

@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 
 from .. import datasets
@@ -23,16 +22,16 @@ from . import sources
 from .arguments import as_typed
 from .choices import plan_of
 from .display import Terminal, say
-from .fit_arguments import DEFAULT_FOREGROUND, TRAINING_SET, FitArguments
+from .fit_arguments import FitArguments
 from .flags import flag_name
-from .joint import MOCK_DRIFT, spectrum_set
+from .joint import spectrum_set
 from .ranks import job_workers
 
 #: Options that do not change the results.
 _INCIDENTAL = ("spectra", "out", "overwrite", "report", "mpi")
 #: The fewest tasks that a default fit runs at a time: NUTS's chains, or Nested's repeats.
 _TASKS_A_FIT = 4
-_TRUTHS = {sources.MOCK: datasets.mock_signal, MOCK_DRIFT: datasets.mock_drift_signal}
+_TRUTHS = {sources.MOCK: datasets.mock_signal, sources.MOCK_DRIFT: datasets.mock_drift_signal}
 
 
 def run(arguments: FitArguments) -> None:
@@ -40,7 +39,6 @@ def run(arguments: FitArguments) -> None:
         if job is None:
             return
         pool, size = job
-        arguments = _completed(arguments)
         plan, options = plan_of(arguments), sources.read_options(arguments.reading)
         spectra = [
             entry for source in arguments.spectra for entry in sources.spectra_of(source, options)
@@ -49,18 +47,6 @@ def run(arguments: FitArguments) -> None:
             _fit_batch(arguments, plan, spectra, pool, size)
         else:
             _fit_one(arguments, plan, spectrum_set(spectra, arguments.leave_out or ()), pool)
-
-
-def _completed(arguments: FitArguments) -> FitArguments:
-    """With the foreground that the other arguments imply."""
-    if arguments.leave_out and not arguments.joint:
-        raise InputError("--leave-out applies to a joint fit; add --joint, or choose with --pick")
-    own_set = arguments.joint and arguments.spectra == [MOCK_DRIFT]
-    trained = own_set or arguments.training_file
-    foreground = arguments.foreground or (TRAINING_SET if trained else DEFAULT_FOREGROUND)
-    if own_set and foreground.lower().replace("_", "-").startswith(TRAINING_SET):
-        arguments = replace(arguments, training_file=arguments.training_file or MOCK_DRIFT)
-    return replace(arguments, foreground=foreground)
 
 
 def _fit_one(arguments: FitArguments, plan: Plan, spectra: SpectrumSet, pool: Workers) -> None:

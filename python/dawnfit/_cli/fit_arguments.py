@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .._base.errors import InputError
 from .._base.options import Catalogue, either, setting
 from .._inference.samplers.base import SAMPLERS
 from .._models.signals import SIGNALS
@@ -71,3 +72,14 @@ class FitArguments:
     noise_options: Given = group(flags_of_choices(NOISES))
     sampler_options: Given = group(flags_of_choices(SAMPLERS, say_whose=True))
     reading: Given = group(sources.READING)
+
+    def __post_init__(self) -> None:
+        """Fills in the foreground and the training set that the other arguments imply."""
+        if self.leave_out and not self.joint:
+            raise InputError("--leave-out applies to a joint fit; add --joint, or use --pick")
+        own_set = self.joint and self.spectra == [sources.MOCK_DRIFT]
+        implied = TRAINING_SET if own_set or self.training_file else DEFAULT_FOREGROUND
+        foreground = self.foreground or implied
+        object.__setattr__(self, "foreground", foreground)
+        if own_set and foreground.lower().replace("_", "-").startswith(TRAINING_SET):
+            object.__setattr__(self, "training_file", self.training_file or sources.MOCK_DRIFT)

@@ -25,8 +25,8 @@ class InspectArguments:
 def run(arguments: InspectArguments) -> None:
     options = sources.read_options(arguments.reading)
     found: dict[str, Any]
-    if arguments.spectrum == sources.MOCK:
-        found = {"format": "built in", "spectra": 1, **describe_spectrum(sources.mock(options))}
+    if built_in := sources.mocks(arguments.spectrum, options):
+        found = {"format": "built in", "spectra": len(built_in), **describe_spectrum(built_in[0])}
     else:
         found = describe(sources.path_of(arguments.spectrum), options)
     if arguments.json:
@@ -40,7 +40,8 @@ def run(arguments: InspectArguments) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
     if found["spectra"] > 1:
-        say("Choose one with --pick, or fit them all as a batch.")
+        one = "" if built_in else "Choose one with --pick. "
+        say(f"{one}A fit takes them all: as a batch, or with one signal (dawnfit fit --joint).")
 
 
 def _as_text(value: Any) -> str:

@@ -8,8 +8,7 @@ from .._base.types import Floats
 from .._data.readers import read_array
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet, kept_numbers
-
-MOCK_DRIFT = "mock-drift"
+from .sources import MOCK_DRIFT
 
 
 def spectrum_set(

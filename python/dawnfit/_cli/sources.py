@@ -10,8 +10,8 @@ from .._data.screening import placeholder_complaint
 from .._data.spectrum import Spectrum, spectrum_of
 from .flags import Given, flags_of_fields
 
-MOCK, EDGES = "mock", "edges"
-HELP = f"A file, '{MOCK}' or '{EDGES}'."
+MOCK, MOCK_DRIFT, EDGES = "mock", "mock-drift", "edges"
+HELP = f"A file, '{MOCK}', '{MOCK_DRIFT}' or '{EDGES}'."
 READING = flags_of_fields(ReadOptions)
 
 
@@ -25,18 +25,24 @@ def path_of(source: str) -> Path:
     return edges_path() if source == EDGES else Path(source)
 
 
-def mock(options: ReadOptions) -> Spectrum:
+def mocks(source: str, options: ReadOptions) -> list[Spectrum]:
+    """The spectra of a built-in source; none for any other."""
+    if source not in (MOCK, MOCK_DRIFT):
+        return []
     if replace(options, band=None, mask=()) != ReadOptions():
         raise InputError(
             "the mock is not a file, so of the reading options it takes only --band and --mask"
         )
-    return datasets.mock().select(band=options.band, mask=options.mask)
+    spectra = [datasets.mock()] if source == MOCK else datasets.mock_drift()
+    return [spectrum.select(band=options.band, mask=options.mask) for spectrum in spectra]
 
 
 def spectra_of(source: str, options: ReadOptions) -> list[tuple[str, Spectrum | InputError]]:
     """Each spectrum by label, or what is wrong with it."""
     try:
-        found = [(MOCK, mock(options))] if source == MOCK else read_each(path_of(source), options)
+        if built_in := mocks(source, options):
+            return [(spectrum.name, spectrum) for spectrum in built_in]
+        found = read_each(path_of(source), options)
     except InputError as error:
         return [(Path(source).stem or source, error)]
     if source == EDGES and isinstance(spectrum := found[0][1], Spectrum) and len(found) == 1:

@@ -1,21 +1,25 @@
 """The likelihood, for users' own samplers."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._base.errors import InputError
+from .._base.errors import FitWarning, InputError
 from .._base.types import Floats
+from .._data.blocks import Blocks
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
-from .foreground import Foreground
+from .foreground import Foreground, Linear
+from .joint.blocks import blocks_of
 from .joint.likelihood import JointLikelihood
 from .joint.problem import JointProblem, problem_of
 from .noise import Noise
 from .non_linear_process import likelihood_of
 from .problem import Problem
 from .signals import Signal
+from .wide_prior import warning_before_fitting
 
 
 class Model:
@@ -49,6 +53,8 @@ class Model:
             raise InputError(
                 "a Model has one number of knots, as in FlexKnot(6); df.fit takes a range of them"
             )
+        if message := _narrow_prior(self._posed):
+            warnings.warn(message, FitWarning, stacklevel=2)
 
     def _build(self) -> None:
         posed = self._posed
@@ -109,3 +115,11 @@ class Model:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self._build()
+
+
+def _narrow_prior(posed: Problem | JointProblem) -> str | None:
+    if not isinstance(posed.foreground, Linear):
+        return None
+    if isinstance(posed, JointProblem):
+        return warning_before_fitting(blocks_of(posed.spectra, posed.frames))
+    return warning_before_fitting(Blocks.single(posed.frame))

@@ -7,9 +7,11 @@ draw on your own axes. None needs a display, or changes Matplotlib's settings.
 from ._comparison import comparison
 from ._corner import corner
 from ._curves import contours, lines, modes, theory
-from ._diagnostics import diagnostics, evidence, foreground_basis, knots, residuals
+from ._diagnostics import diagnostics, evidence, foreground_basis, knots
+from ._residuals import autocorrelation, residuals
 
 __all__ = [
+    "autocorrelation",
     "comparison",
     "contours",
     "corner",

@@ -10,7 +10,6 @@ from .._base.types import Floats
 from .._results.diagnostics import ChainDiagnostics
 from .._results.outline import Kind
 from .._results.result import Result
-from ._residuals import residuals as residuals
 from ._style import BLUE, FREQUENCY, PALETTE, VERMILION, add_legend, canvas, parameter_label
 
 #: Evidences this far below the best go in an inset, so that they do not flatten the rest.

@@ -7,7 +7,7 @@ given the others. Widening a prior that the data already outweigh changes D and 
 
 import re
 from itertools import combinations_with_replacement
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -30,10 +30,7 @@ def occam_penalty(result: Result) -> float | None:
         return _from_draws(result)
     # A joint fit keeps no draws of a non-linear foreground, but how far its integral lay from that
     # of its linearisation.
-    joint = cast(dict[str, Any], result._summary.get("joint", {}))
-    gap = 0.0 if linear else joint.get("linearisation_gap")
-    if gap is None:
-        return None
+    gap = 0.0 if linear else result._summary["joint"]["linearisation_gap"]
     return float(sum(_of_linear(result, block) for block in result._blocks.members) - gap)
 
 

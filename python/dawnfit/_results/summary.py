@@ -55,6 +55,8 @@ class JointSummary(TypedDict):
     #: How often the likelihood was expanded about a signal, and what the weighted draws are worth.
     expansions: int
     weighted_sample_size: NotRequired[Finite]
+    #: ln Z less that of a non-linear foreground's linearisation, under the wide prior.
+    linearisation_gap: NotRequired[Finite]
 
 
 class Check(TypedDict):

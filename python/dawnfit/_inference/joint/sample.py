@@ -74,6 +74,8 @@ def sample(
         own = replace(runner, store=_Apart(runner.store, f"expansion{summary['expansions']}-"))
 
     summary["weighted_sample_size"] = weighted.effective_size
+    if expansion.anchors:
+        summary["linearisation_gap"] = gap.mean
     faults = _weight_faults(weighted.effective_size, weighted.efficiency) + _gap_faults(gap)
     posterior = replace(
         _with_evidence(posterior, _with_gap(weighted.evidence(posterior.evidence), gap)),

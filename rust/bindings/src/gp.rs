@@ -133,7 +133,7 @@ impl GaussianProcess {
         (0.02 / seconds).ceil() as usize
     }
 
-    /// The derivatives of ln L.
+    /// The derivatives of ln L in the logarithm of each parameter.
     fn gradient<'py>(
         &self,
         py: Python<'py>,
@@ -145,6 +145,7 @@ impl GaussianProcess {
             theta.values.chunks_exact(self.width()).zip(slopes.chunks_exact_mut(self.width()))
         {
             self.inner.log_likelihood(point, Some(slopes)).map_err(raise)?;
+            slopes.iter_mut().zip(point).for_each(|(slope, value)| *slope *= value);
         }
         Numbers { values: slopes, shape: theta.shape }.into_array(py)
     }

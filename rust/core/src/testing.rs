@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::likelihood::channels::Channels;
+use crate::likelihood::correlated::{Correlated, Setting};
 use crate::likelihood::noise::{Convention, Noise, Sigma};
 use crate::likelihood::projection::Projection;
 use crate::likelihood::whitener::Whitener;
@@ -20,6 +21,10 @@ pub enum Variant {
     WithTrough,
     /// Also with the trough.
     Correlated,
+    /// Knots alone, with a fitted correlation of the noise.
+    FittedNoise,
+    /// With the trough, under a foreground that absorbs one of its two directions only in part.
+    Absorbing,
 }
 
 /// FlexKnot on data so weak that the posterior can be drawn from the prior by rejection.
@@ -34,12 +39,26 @@ pub fn model_on(count: usize, variant: Variant) -> Model {
         .flat_map(|&p| frequency.iter().map(move |x| (x / 75.0).powf(p)))
         .collect();
     let data: Vec<f64> = frequency.iter().map(|x| 0.4 * (x / 7.0).sin()).collect();
+    let shape = (variant == Variant::FittedNoise).then(|| Correlated {
+        log_frequency: vec![0.0; count],
+        gaps: (0..count).map(|i| if i == 0 { f64::INFINITY } else { 1.0 }).collect(),
+        scales: vec![1.0; count],
+        settings: [Setting::Fitted(Prior::Uniform { low: 0.0, high: 0.5 }), Setting::Fixed(0.0)],
+    });
+    // The foreground's volume is largest at the top of the prior, so from there it only lowers L.
+    let rows = shape.as_ref().and_then(|shape| shape.whitener_rows(&[0.5]));
     let whitener = match variant {
+        Variant::FittedNoise => Whitener::Banded { width: 2, rows: rows.unwrap() },
         Variant::Correlated => Whitener::Banded { width: 3, rows: [0.1, -0.3, 1.0].repeat(count) },
         _ => Whitener::Identity,
     };
-    let projection = Projection::new(&design, &data, whitener, 1e6).unwrap();
-    let noise = Noise::new(&projection, Sigma::Fixed(0.5), None, Convention::Exact).unwrap();
+    let mut projection = Projection::new(&design, &data, whitener, 1e6).unwrap();
+    if variant == Variant::Absorbing {
+        let directions = projection.rows().flatten().copied().collect();
+        let (data, whitener) = (projection.data, projection.whitener);
+        projection = Projection::absorbing(directions, &[0.0, 0.3], data, whitener).unwrap();
+    }
+    let noise = Noise::new(&projection, Sigma::Fixed(0.5), shape, Convention::Exact).unwrap();
     let channels = Channels::new(&frequency).unwrap();
     let bounds = KnotBounds { frequency: (50.0, 100.0), temperature: (-1.0, 1.0) };
     let prior = SignalPrior::Contrast { scale: 1.0 };
@@ -47,7 +66,7 @@ pub fn model_on(count: usize, variant: Variant) -> Model {
     let priors =
         [(0.0, 1.0), (60.0, 90.0), (5.0, 30.0)].map(|(low, high)| Prior::Uniform { low, high });
     let shapes = Vec::from_iter(
-        (variant != Variant::Plain)
+        (!matches!(variant, Variant::Plain | Variant::FittedNoise))
             .then(|| Shape { form: Form::Gaussian, priors: priors.to_vec() }),
     );
     let signal = Signal { flexknot: Some(flexknot), shapes };

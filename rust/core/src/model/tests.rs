@@ -55,13 +55,20 @@ fn every_vector_width_gives_the_same_fit() {
 
 #[test]
 fn the_quadratic_form_has_the_slope_of_the_likelihood() {
-    let variants = [Variant::Plain, Variant::WithTrough, Variant::Correlated];
+    let variants = [
+        Variant::Plain,
+        Variant::WithTrough,
+        Variant::Correlated,
+        Variant::FittedNoise,
+        Variant::Absorbing,
+    ];
     // The long spectrum is binned, which is close but not exact.
     for (count, tolerance) in [(24, 1e-6), (1000, 0.02)] {
         for variant in variants {
             let model = model_on(count, variant);
             let (mut target, mut fit) = (ModelTarget::new(&model, true), Quadratic::default());
-            let point = [&KNOTS[..], &[0.5, 0.4, 0.3][..model.priors.len()]].concat();
+            // The first lies in the middle of a stretch, where the form of a fitted noise is taken.
+            let point = [&KNOTS[..], &[16.5 / 32.0, 0.4, 0.3][..model.priors.len()]].concat();
             assert!(target.linearise(&point, &mut fit).unwrap());
             let (mut errors, mut sizes) = (0.0, 0.0);
             for i in 0..5 {
@@ -112,6 +119,7 @@ fn only_the_first_call_allocates() {
     for (model, extras) in [
         (weak_model(Variant::Plain), &[][..]),
         (weak_model(Variant::WithTrough), &[0.5, 75.0, 10.0]),
+        (weak_model(Variant::FittedNoise), &[0.3]),
     ] {
         let (theta, mut scratch) = ([&KNOTS[..], extras].concat(), Scratch::default());
         let [first, second] = [(); 2].map(|()| {

@@ -134,6 +134,11 @@ fn refits_keep_the_posterior_under_correlated_noise() {
 }
 
 #[test]
+fn moves_keep_the_posterior_of_a_fitted_correlation() {
+    check_each_move(Variant::FittedNoise, true);
+}
+
+#[test]
 fn independence_steps_keep_the_posterior() {
     for variant in [Variant::Plain, Variant::Correlated] {
         let model = weak_model(variant);

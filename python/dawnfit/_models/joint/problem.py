@@ -95,10 +95,11 @@ class JointProblem:
         return [*self.noise._priors, *levels]
 
     def describe(self) -> ModelSettings:
-        widest = max(self.frames, key=lambda frame: len(frame.design))
+        terms = max(len(frame.design) for frame in self.frames)
+        designs = np.hstack([frame.design for frame in self.frames if len(frame.design) == terms])
         return {
             "signal": self.signal._describe(self.spectra.mean.frequency),
-            "foreground": self.foreground._describe(self.spectra.spectra[0], widest.design),
+            "foreground": self.foreground._describe(self.spectra.spectra[0], designs),
             "noise": self.noise._describe(),
             "convention": self.convention,
         }

@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any, cast
@@ -55,6 +56,7 @@ def job_workers(*, mpi: bool) -> Iterator[tuple[Workers, int] | None]:
         except Interrupted:
             if ranks.busy:  # The signal did not reach them, and their tasks may be long.
                 print(INTERRUPTED, file=sys.stderr, flush=True)
+                time.sleep(0.5)  # An abort drops what the launcher has yet to pass on.
                 world.Abort(INTERRUPTED_STATUS)
             stack.close()
             MPI.Finalize()  # An interrupted command leaves without its exit handlers.

@@ -2,47 +2,80 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A second environment, with every dependency at the least version that pyproject.toml allows.
+FLOORS := $(abspath target/floors)
+WHEELS := target/wheels
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 export VIRTUAL_ENV := $(abspath $(VENV))
+# Few of the installed modules are ever imported, so each is compiled on first use, and kept.
+INSTALL := install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+# For steps that can fill the time in which the compiler leaves a core idle.
+SPARE := nice -n 19
 
-.PHONY: compile develop test lint wheel-test bench
+.PHONY: wheel develop test rust-test python-test lint rust-lint python-lint stub-test wheel-test bench
 
-$(BIN)/python:
+$(BIN)/maturin:
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/ready: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --upgrade "pip>=25.1"
-	$(BIN)/python -m pip install --quiet --group dev
+	$(BIN)/python -m pip $(INSTALL) --group build
+
+$(VENV)/ready: pyproject.toml | $(BIN)/maturin
+	$(BIN)/python .ci/requirements.py > $(VENV)/requirements.txt
+	$(SPARE) $(BIN)/python -m pip $(INSTALL) --group dev --requirement $(VENV)/requirements.txt
 	touch $@
 
-# maturin would do this too, but apart it can run while the packages install.
-compile: | $(BIN)/python
-	PYO3_BUILD_EXTENSION_MODULE=1 cargo build --release --locked --quiet --package dawnfit-bindings
+$(FLOORS)/ready: pyproject.toml | $(BIN)/maturin
+	$(PYTHON) -m venv --clear --without-pip $(FLOORS)
+	$(BIN)/python .ci/requirements.py --floors > $(FLOORS)/requirements.txt
+	$(SPARE) $(BIN)/python -m pip --python $(FLOORS) $(INSTALL) --requirement $(FLOORS)/requirements.txt
+	touch $@
 
-develop: $(VENV)/ready compile
+# Only maturin builds the module: PyO3 is compiled again whenever its environment changes.
+wheel: | $(BIN)/maturin
+	rm -f $(WHEELS)/dawnfit-*.whl
+	$(BIN)/maturin build --release --locked --quiet --out $(WHEELS)
+
+develop: wheel $(VENV)/ready
 	$(BIN)/maturin develop --release --locked --quiet
 
-test: develop
+test: rust-test python-test
+
+rust-test: develop
 	cargo test --release --locked --workspace
+
+python-test: develop
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
-lint: develop
+lint: python-lint stub-test rust-lint
+
+# With --release, Clippy uses the macros and build scripts that are compiled already.
+rust-lint: develop
 	cargo fmt --all --check
-	cargo clippy --workspace --all-targets --locked -- --deny warnings
+	cargo clippy --release --workspace --all-targets --locked -- --deny warnings
+
+python-lint: $(VENV)/ready
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
-	$(BIN)/lint-imports
-	$(BIN)/mypy
+	PYTHONPATH=python $(BIN)/lint-imports
+	$(SPARE) $(BIN)/mypy
+
+stub-test: develop
 	$(BIN)/python -m mypy.stubtest dawnfit._core
 
-# Installs the wheel alone in a new environment, and runs it outside the checkout.
-wheel-test: develop
-	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
-	$(BIN)/maturin build --release --locked --quiet --out "$$place"; \
-	$(PYTHON) -m venv "$$place/env"; cd "$$place"; \
-	env/bin/python -m pip install --quiet dawnfit-*.whl; \
-	env/bin/dawnfit fit mock --knots 2-3; test -s dawnfit-mock/report.html
+# Runs the wheel outside the checkout, with only its dependencies and those at their floors. The
+# tests that follow reach the dependencies that a plain fit does not.
+wheel-test: wheel $(FLOORS)/ready
+	$(BIN)/python -m pip --python $(FLOORS) $(INSTALL) --no-deps --force-reinstall $(WHEELS)/dawnfit-*.whl
+	set -e; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; cd "$$place"; \
+	$(FLOORS)/bin/dawnfit fit mock --knots 2-3; test -s dawnfit-mock/report.html; \
+	$(FLOORS)/bin/dawnfit compare dawnfit-mock
+	$(BIN)/python -m pip --python $(FLOORS) $(INSTALL) --group floor-tests
+	$(FLOORS)/bin/python -m pytest -q -p no:cacheprovider -W default $(FLOOR_TESTS)
+
+FLOOR_TESTS := $(addprefix tests/test_, blas.py edges_download.py locks.py mpi_signals.py \
+	polychord_process.py::test_a_run_that_gave_up_has_not_converged)
 
 bench: develop
-	$(BIN)/python -m pip install --quiet --group bench
+	$(BIN)/python -m pip $(INSTALL) --group bench
 	$(BIN)/python benches/speed.py

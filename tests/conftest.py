@@ -34,6 +34,11 @@ def pytest_configure():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no core idles at the end."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py" and "test_paper_" not in item.name)
+
+
 @pytest.fixture(scope="session")
 def shared_data() -> Path:
     """The folder with the EDGES files, which are not ours to commit."""

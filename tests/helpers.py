@@ -1,16 +1,23 @@
 """Spectra and comparisons that several test files use."""
 
+import os
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import pytest
 
 import dawnfit as df
-from dawnfit import reference
+from dawnfit import _core, reference
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FREQUENCY = np.linspace(51.0, 99.0, 97)
 SKY = np.array([1570.0, 620.0, -1000.0, 700.0, -175.0])
+#: For tests that fit a model which the data refute. Any other warning is still an error.
+poor_model = pytest.mark.filterwarnings(
+    "ignore:.*(The residuals are correlated|the residuals' size changes):dawnfit.FitWarning"
+)
 
 
 def sky(frequency=FREQUENCY):
@@ -26,6 +33,15 @@ def spectrum_with(signal=0.0, *, frequency=FREQUENCY, foreground=None, sigma=0.0
 def likelihood_of(spectrum, design=None, **options):
     design = reference.polynomial_design(spectrum.frequency) if design is None else design
     return reference.Likelihood(spectrum.frequency, spectrum.temperature, design, **options)
+
+
+def on_each_instruction_set(*arguments, **options):
+    """The same model for each, so that one slow reference value can check them all."""
+    models = []
+    for name in _core.instruction_sets():
+        with patch.dict(os.environ, DAWNFIT_SIMD=name):
+            models.append(df.Model(*arguments, **options))
+    return models
 
 
 def quiet_fit(*arguments, **options):

@@ -17,9 +17,12 @@ from dawnfit._cli.arguments import collect
 from dawnfit._cli.choices import plan_of
 from dawnfit._cli.display import Terminal
 from dawnfit._cli.fit_arguments import FitArguments
+from dawnfit._paper import fits
 from dawnfit._workflow.analysis import Analysis
 
 NULL = ["--signal", "none", "--no-report"]
+#: Most of a report's time goes on the corner plots of the foreground's terms.
+TWO_TERMS = ["--foreground", "polynomial:2"]
 
 
 def write_csv(path, *columns, header="Frequency [MHz],Tsky [K]"):
@@ -50,7 +53,7 @@ def test_progress_is_whole_on_a_narrow_terminal(monkeypatch, capsys):
 
 
 def test_fit_writes_a_report(dawnfit, tmp_path):
-    assert "report.html" in dawnfit("fit", "mock", "--signal", "none").stdout
+    assert "report.html" in dawnfit("fit", "mock", "--signal", "none", *TWO_TERMS).stdout
     assert (tmp_path / "dawnfit-mock" / "report.html").stat().st_size > 10_000
 
 
@@ -237,7 +240,13 @@ def test_simulate(dawnfit, tmp_path, mock):
     )
 
 
-def test_paper_without_edges_does_the_synthetic_half(dawnfit, tmp_path, mock):
+def test_paper_without_edges_does_the_synthetic_half(dawnfit, tmp_path, mock, monkeypatch):
+    def short_side_fits(sampler, *others, plans=fits.plans):
+        """No number below depends on the other signal priors, which need only be drawn."""
+        short = plans(df.Tempering(sweeps=256, replicas=2), *others)
+        return short | {"contrast": plans(sampler, *others)["contrast"]}
+
+    monkeypatch.setattr(fits, "plans", short_side_fits)
     printed = dawnfit("paper", "--precision", "0.5").stdout
     assert "only the synthetic half" in printed
     lines = [re.split(r"\s{2,}", line) for line in printed.splitlines() if line.startswith("mock ")]

@@ -12,6 +12,7 @@ import pytest
 
 import dawnfit as df
 from dawnfit._inference.tasks import Runner
+from dawnfit._models.custom import BoundFunction, checked_priors
 from dawnfit._workflow.analysis import Plan, Request
 from dawnfit._workflow.batch import Batch
 from dawnfit._workflow.workers import workers
@@ -69,7 +70,11 @@ def test_a_function_may_fail_where_the_fit_never_goes():
     def fragile(a, b):
         return (a, b) if a > 0.02 else 1 / 0
 
-    assert df.foregrounds.custom(waves(fragile), priors=PRIORS)._describe(SPECTRUM)["outputs"]
+    whole, failing = (
+        BoundFunction(function, checked_priors(function, PRIORS), FREQUENCY).fingerprint()
+        for function in (waves(), waves(fragile))
+    )
+    assert whole != failing
 
 
 @pytest.mark.parametrize("use", RELEASED)

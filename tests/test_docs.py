@@ -10,18 +10,39 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, MANUAL = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
+PAGES = [README, *MANUAL]
+DEFAULT_FIT = "dawnfit fit sky.csv --out sky"
 
 
 def examples(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
-)
-def test_examples_run(page, tmp_path):
-    """A page's blocks run in order, in one empty folder and one namespace."""
+@pytest.fixture
+def readme_folder(fitted_once):
+    def run_readme(folder):
+        folder.mkdir(exist_ok=True)
+        run_examples(README, folder)
+
+    return fitted_once("readme", run_readme)
+
+
+def test_the_readme_runs(readme_folder):
+    assert (readme_folder / "dawnfit-mock" / "report.html").is_file()
+
+
+@pytest.mark.parametrize("page", list(filter(examples, MANUAL)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, request):
+    if f"\n{DEFAULT_FIT}\n" in page.read_text("utf-8"):
+        # It is the README's analysis, so the command reloads that. It would refuse any other.
+        made = request.getfixturevalue("readme_folder") / "dawnfit-mock"
+        shutil.copytree(made, tmp_path / "sky")
+    run_examples(page, tmp_path)
+
+
+def run_examples(page, folder):
+    """A page's blocks run in order, in one folder and one namespace."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     steps = ["import subprocess"]
     for language, code in examples(page):
@@ -31,10 +52,10 @@ def test_examples_run(page, tmp_path):
         commands = [line for line in code.splitlines() if not line.startswith(("pip ", "make "))]
         shell = [f"subprocess.run({line!r}, shell=True, check=True)" for line in commands]
         steps += [code] if language == "python" else shell
-    environment = os.environ | {"PATH": path, "DAWNFIT_DATA_DIR": str(tmp_path)}
+    environment = os.environ | {"PATH": path, "DAWNFIT_DATA_DIR": str(folder)}
     done = subprocess.run(
         [sys.executable, "-c", "\n".join(steps)],
-        cwd=tmp_path,
+        cwd=folder,
         env=environment,
         capture_output=True,
         text=True,

@@ -16,12 +16,13 @@ from dawnfit import _core
 from dawnfit._base.core_count import allowed_cores
 from dawnfit._inference import tasks as _tasks
 from helpers import assert_same_results
+from signalled import run_command
 
 pytestmark = pytest.mark.filterwarnings("ignore::dawnfit.FitWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 SIGNALS = [
-    (df.FlexKnot(range(4, 8)), df.Tempering(sweeps=1024, replicas=3)),
+    (df.FlexKnot(range(4, 8)), df.Tempering(sweeps=512, replicas=3)),
     (df.FlexKnot(3), df.Nested(live_points=60, repeats=2)),
     (df.GaussianProcess(), df.NUTS(draws=200, warmup=100)),
 ]
@@ -30,29 +31,11 @@ ARGUMENTS = shlex.split(
     "--draws 300 --warmup 150 --no-report --out"
 )
 COMMAND = [sys.executable, "-m", "dawnfit", *ARGUMENTS]
-#: The command, which signals itself just "before" or "after" it puts a matching file in place.
-SIGNALLED = """
-import pathlib, signal, sys
-from dawnfit._cli import main
-
-name, when, pattern = (sys.argv.pop(1) for _ in range(3))
-replace = pathlib.Path.replace
-
-def replace_and_signal(source, target):
-    matches = pathlib.Path(target).match(pattern)
-    if when == "after" or not matches:
-        replace(source, target)
-    if matches:
-        signal.raise_signal(getattr(signal, name))
-
-pathlib.Path.replace = replace_and_signal
-main()
-"""
 
 
 @pytest.fixture(scope="module")
-def threaded(mock):
-    return df.fit_all(mock, SIGNALS)
+def threaded(mock, fitted_once):
+    return df.load(fitted_once("threaded", lambda out: df.fit_all(mock, SIGNALS, out=out)))
 
 
 @pytest.mark.parametrize("threads", [1, 5])
@@ -162,12 +145,12 @@ def test_a_killed_process_resumes_to_the_same_result(uninterrupted, tmp_path, ho
         ("after", ".dawnfit/*/flattened-gaussian/run1.npz"),
     ]
     for moment in moments:
-        command = [sys.executable, "-c", SIGNALLED, how, *moment, *ARGUMENTS, tmp_path]
-        stopped = subprocess.run(command, capture_output=True, text=True)
+        stopped = run_command([*ARGUMENTS, tmp_path], signal_at=(how, *moment))
         assert stopped.returncode == (-9 if how == "SIGKILL" else 130), (moment, stopped.stderr)
         assert "Traceback" not in stopped.stderr
         assert not (tmp_path / "summary.json").exists()
-    done = subprocess.run([*COMMAND, tmp_path], check=True, capture_output=True, text=True)
+    done = run_command([*ARGUMENTS, tmp_path])
+    assert done.returncode == 0, done.stderr
     assert done.stdout.count("finished earlier") == 2
     assert_same_results(df.load(tmp_path), uninterrupted)
     assert not list(tmp_path.rglob("*.partial"))

@@ -11,7 +11,7 @@ from scipy import stats
 
 import dawnfit as df
 from dawnfit import reference
-from helpers import likelihood_of, quiet_fit, spectrum_with
+from helpers import likelihood_of, on_each_instruction_set, quiet_fit, spectrum_with
 
 THETA = np.array([53.0, 65, 72, 84, 91, 97, 0, 0, -0.5, -0.52, 0.02, 0, 0.03])
 
@@ -43,28 +43,31 @@ def knots_on(draw, frequency):
 @given(
     st.data(), grids(), st.sampled_from(["exact", "paper"]), st.sampled_from(["pchip", "linear"])
 )
-def test_matches_scipy(instruction_set, data, frequency, convention, interpolation):
+def test_matches_scipy(data, frequency, convention, interpolation):
     nu, heights = data.draw(knots_on(frequency))
     kind = data.draw(st.sampled_from(["contrast", "bounded", "pointwise", "none"]))
     spectrum, sigma = spectrum_with(frequency=frequency), data.draw(st.floats(0.01, 1))
     signal = df.FlexKnot(
         len(nu), signal_prior=kind, signal_prior_scale=2.1, interpolation=interpolation
     )
-    model = df.Model(spectrum, signal, convention=convention)
+    slow = likelihood_of(spectrum)
     theta = np.r_[nu, heights, sigma]
-    curve = reference.flexknot(frequency, nu, heights, interpolation=interpolation)
+    scipys = reference.flexknot(frequency, nu, heights, interpolation=interpolation)
 
     # Extrapolating from nearly coincident knots magnifies rounding, in SciPy as much as here.
     reach = 1 + 60 / min(nu[1] - nu[0], nu[-1] - nu[-2])
-    rounding = 1e-14 * (np.abs(curve).max() + reach**3)
-    np.testing.assert_allclose(model.signal(theta), curve, rtol=0, atol=rounding)
-    curve = model.signal(theta)
-    expected = likelihood_of(spectrum).of_signal(curve, sigma, convention=convention)
-    tolerance = 1e-6 + 1e-12 * (curve @ curve) / sigma**2
-    assert model.log_likelihood(theta) == pytest.approx(expected, abs=tolerance)
-    weight = reference.log_signal_prior(curve, kind, scale=2.1)
-    assert model.log_signal_prior(theta) == pytest.approx(weight, rel=1e-10, abs=1e-10)
-    assert model.log_target(theta) == model.log_likelihood(theta) + model.log_signal_prior(theta)
+    rounding = 1e-14 * (np.abs(scipys).max() + reach**3)
+    for model in on_each_instruction_set(spectrum, signal, convention=convention):
+        np.testing.assert_allclose(model.signal(theta), scipys, rtol=0, atol=rounding)
+        curve = model.signal(theta)
+        expected = slow.of_signal(curve, sigma, convention=convention)
+        tolerance = 1e-6 + 1e-12 * (curve @ curve) / sigma**2
+        assert model.log_likelihood(theta) == pytest.approx(expected, abs=tolerance)
+        weight = reference.log_signal_prior(curve, kind, scale=2.1)
+        assert model.log_signal_prior(theta) == pytest.approx(weight, rel=1e-10, abs=1e-10)
+        assert model.log_target(theta) == model.log_likelihood(theta) + model.log_signal_prior(
+            theta
+        )
 
 
 def test_reference_values(instruction_set, edges, values):

@@ -10,10 +10,13 @@ import dawnfit as df
 from dawnfit import _core, reference
 from dawnfit._inference.samplers.replica import ReplicaTask
 from dawnfit._models.problem import ParametricProblem
-from helpers import FREQUENCY, assert_evidence, quiet_fit, spectrum_with
+from helpers import FREQUENCY, assert_evidence, poor_model, quiet_fit, spectrum_with
+
+# The noise of EDGES is not white, as the reference values take it to be.
+EDGES_CASES = [pytest.param(name, marks=poor_model) for name in ("edges_exact", "edges_paper")]
 
 
-@pytest.fixture(scope="module", params=["edges_exact", "edges_paper", "mock_exact"])
+@pytest.fixture(scope="module", params=[*EDGES_CASES, "mock_exact"])
 def default_fit(request, reference_spectrum, fitted_once, values):
     data, convention = request.param.split("_")
     spectrum = reference_spectrum(data)

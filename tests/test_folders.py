@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import dawnfit as df
-from dawnfit._workflow.storage import claim
-from helpers import FIXTURES, assert_same_results
+from dawnfit._workflow.storage import claim, layout
+from helpers import FIXTURES, assert_same_results, poor_model
+
+pytestmark = poor_model
 
 
 def contents(folder):
@@ -173,7 +175,7 @@ def test_damage_is_named(saved, name, damage):
 
 def test_a_newer_format_is_named(saved):
     summary = json.loads((saved / "summary.json").read_text())
-    (saved / "summary.json").write_text(json.dumps(summary | {"format": 2}))
+    (saved / "summary.json").write_text(json.dumps(summary | {"format": layout.FORMAT + 1}))
     with pytest.raises(df.InputError, match=r"newer.*upgrade"):
         df.load(saved)
 

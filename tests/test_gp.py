@@ -9,7 +9,14 @@ from scipy import special, stats
 import dawnfit as df
 from dawnfit import reference
 from dawnfit._inference.samplers import mixing
-from helpers import FREQUENCY, likelihood_of, quiet_fit, spectrum_with
+from helpers import (
+    FREQUENCY,
+    likelihood_of,
+    on_each_instruction_set,
+    poor_model,
+    quiet_fit,
+    spectrum_with,
+)
 
 KERNELS = ["squared-exponential", "matern32", "matern52"]
 
@@ -37,29 +44,27 @@ def test_reference_values(instruction_set, edges, values):
     channels=st.integers(12, 150),
     weighted=st.booleans(),
 )
-def test_value_and_gradient_match_the_dense_formula(
-    instruction_set, theta, orthogonal, kernel, channels, weighted
-):
+def test_value_and_gradient_match_the_dense_formula(theta, orthogonal, kernel, channels, weighted):
     random = np.random.default_rng(channels)
     frequency = np.linspace(50, 100, channels) + random.uniform(0, 40 / channels, channels)
     spectrum = spectrum_with(0.1 * np.sin(frequency / 3), frequency=frequency)
     weights = np.exp(random.normal(size=channels) * weighted)
     weights /= stats.gmean(weights)
     signal = df.GaussianProcess(orthogonal=orthogonal, kernel=kernel)
-    model = df.Model(spectrum, signal, noise=df.noise.weights(weights))
     slow = likelihood_of(spectrum, noise_shape=np.diag(1 / weights))
 
     def expected(point):
         return slow.of_gp(*point, orthogonal=orthogonal, kernel=kernel)
 
     theta = np.array(theta)
-    assert model.log_likelihood(theta) == pytest.approx(expected(theta), abs=1e-5, rel=1e-7)
-    step = 1e-3
+    value, step = expected(theta), 1e-3
     slopes = [
         (expected(theta * np.exp(h)) - expected(theta / np.exp(h))) / (2 * step)
         for h in step * np.eye(3)
     ]
-    np.testing.assert_allclose(model._kernel.gradient(theta), slopes, rtol=2e-4, atol=5e-3)
+    for model in on_each_instruction_set(spectrum, signal, noise=df.noise.weights(weights)):
+        assert model.log_likelihood(theta) == pytest.approx(value, abs=1e-5, rel=1e-7)
+        np.testing.assert_allclose(model._kernel.gradient(theta), slopes, rtol=2e-4, atol=5e-3)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -97,7 +102,7 @@ def test_signal_draws_follow_the_closed_form(orthogonal, kernel):
     np.testing.assert_allclose(draws.var(axis=0), variance, rtol=4.5 * np.sqrt(2 / count))
 
 
-@pytest.mark.parametrize("data", ["edges", "mock"])
+@pytest.mark.parametrize("data", [pytest.param("edges", marks=poor_model), "mock"])
 @pytest.mark.parametrize("kind", ["orthogonal", "plain"])
 def test_posterior_matches_quadrature(reference_spectrum, values, data, kind):
     result = df.fit(reference_spectrum(data), df.GaussianProcess(orthogonal=kind == "orthogonal"))
@@ -173,6 +178,7 @@ def test_chains_lengthen_until_they_pass(mock, monkeypatch):
     assert min(result.diagnostics["effective_sample_size"].values()) > 400
 
 
+@poor_model
 def test_a_slowly_mixing_posterior_converges(edges):
     """On this band the length scale has a long tail, which 1000 draws seldom cover."""
     assert df.fit(edges.select(band=(51.9, 97.7)), df.GaussianProcess(), seed=4).converged

@@ -10,6 +10,7 @@ import pytest
 
 import dawnfit as df
 from dawnfit._workflow.storage import lock
+from helpers import spectrum_with
 
 fcntl = pytest.importorskip("fcntl")
 
@@ -33,11 +34,11 @@ def failing_with(number):
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
-def test_a_fit_runs_without_flock(mock, tmp_path, monkeypatch, number):
+def test_a_fit_runs_without_flock(tmp_path, monkeypatch, number):
     monkeypatch.setattr(fcntl, "flock", failing_with(number))
     monkeypatch.setattr(os, "fsync", failing_with(errno.ENOSYS))
     with pytest.warns(df.FitWarning, match="has no locks"):
-        result = df.fit(mock, df.NoSignal(), out=tmp_path)
+        result = df.fit(spectrum_with(), df.NoSignal(), out=tmp_path)
     assert df.load(tmp_path)["none"].logZ == result.logZ
     assert not (tmp_path / ".dawnfit" / "lease").exists()
 
@@ -64,7 +65,7 @@ def test_a_living_writer_keeps_its_lease(tmp_path, monkeypatch, second_has_flock
             pass
 
 
-def test_a_requeued_job_takes_over_from_a_dead_one(mock, tmp_path, monkeypatch):
+def test_a_requeued_job_takes_over_from_a_dead_one(tmp_path, monkeypatch):
     lease = tmp_path / ".dawnfit" / "lease"
     subprocess.run([sys.executable, "-c", KILLED_ON_ANOTHER_NODE, lease], check=True)
     assert "another-node" in lease.read_text()
@@ -73,7 +74,7 @@ def test_a_requeued_job_takes_over_from_a_dead_one(mock, tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "_LEASE_SECONDS", LEASE_SECONDS)
     monkeypatch.setattr(fcntl, "flock", failing_with(errno.ENOSYS))
     with pytest.warns(df.FitWarning, match="has no locks"):
-        df.fit(mock, df.NoSignal(), out=tmp_path)
+        df.fit(spectrum_with(), df.NoSignal(), out=tmp_path)
     assert list(df.load(tmp_path)) == ["none"]
 
 

@@ -14,6 +14,7 @@ from helpers import (
     assert_evidence,
     assert_recovered,
     likelihood_of,
+    poor_model,
     quiet_fit,
     sky,
     spectrum_with,
@@ -59,6 +60,7 @@ def test_linear_foregrounds(name):
     assert_recovered(result, TROUGH | {"sigma_noise": 0.02}, WIDEST)
 
 
+@poor_model
 def test_physical_foreground_reproduces_the_edges_residuals(edges, shared_data):
     published = df.read_spectrum(shared_data / "edges_2018.csv", temperature_column=4)
     result = df.fit(edges, df.NoSignal(), foreground=foregrounds.physical(index=-2.55))
@@ -199,7 +201,7 @@ def test_noise_models(name):
         ) == pytest.approx(expected, abs=1e-5)
     result = df.fit(spectrum, df.Gaussian(), noise=model, sampler=QUICK)
     assert_recovered(result, TROUGH | ({"sigma_noise": typical} if free else {}), WIDEST)
-    assert result.logZ > df.fit(spectrum, df.Gaussian(), sampler=QUICK).logZ
+    assert result.logZ > quiet_fit(spectrum, df.Gaussian(), sampler=QUICK).logZ
 
 
 def test_every_noise_model_shares_one_foreground_prior():
@@ -218,6 +220,7 @@ def test_every_noise_model_shares_one_foreground_prior():
         assert result.logZ == pytest.approx(marginal.logpdf(spectrum.temperature), abs=1e-3)
 
 
+@poor_model
 def test_the_null_evidence_is_the_integral_over_sigma(mock):
     sigma = np.linspace(0.01, 0.5, 20_001)
     terms = df.Model(mock, df.NoSignal()).log_posterior(sigma[:, None])
@@ -410,6 +413,7 @@ def test_an_array_with_two_readings_needs_its_order():
     assert value(ERRORS, order="ascending") == value(ERRORS[::-1], order="input") == value()
 
 
+@poor_model
 def test_too_small_a_fixed_noise_level_is_reported(mock):
     with pytest.warns(df.FitWarning, match="exceed the fixed noise level"):
         df.fit(mock, df.NoSignal(), noise=noise.white(sigma=0.025))

@@ -14,7 +14,7 @@ from dawnfit._inference.samplers.refinement import PooledRuns, refined_evidence
 from dawnfit._inference.tasks import MemoryStore, Runner
 from dawnfit._models.problem import ParametricProblem
 from dawnfit._results.evidence import Evidence
-from helpers import FREQUENCY, assert_evidence, quiet_fit, spectrum_with
+from helpers import FREQUENCY, assert_evidence, poor_model, quiet_fit, spectrum_with
 
 needs_polychord = pytest.mark.skipif(
     importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
@@ -158,12 +158,14 @@ def test_anesthetic_opens_flexknot_chains(sampler, mock, tmp_path):
         assert 0.02 < chain["sigma_noise"].mean() < 0.1
 
 
+@poor_model
 def test_one_run_admits_that_its_error_is_too_small(mock):
     with pytest.warns(df.FitWarning, match="leaves out the scatter"):
         assert not df.fit(mock, df.FlexKnot(2), sampler=df.Nested(repeats=1)).converged
 
 
 @needs_polychord
+@poor_model
 def test_polychord_matches_the_reference(reference_spectrum, values):
     result = df.fit(reference_spectrum("mock"), df.FlexKnot(2), sampler=df.PolyChord())
     expected = values["flexknot_posterior"]["mock_exact"]["logZ"]["2"]

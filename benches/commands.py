@@ -38,29 +38,29 @@ def command(line: str, *more: object, threads: int | None = None) -> tuple[float
     return measure("-m", "dawnfit", *line.split(), *more, threads=threads)
 
 
+HEADER = ("work", "time")
+
+
 def rows() -> Iterator[Row]:
-    def timed(work: str, seconds: float, target: str) -> Row:
-        return work, duration(seconds), "", "", "", target
+    def timed(work: str, seconds: float) -> Row:
+        return work, duration(seconds)
 
     yield timed(
         "`dawnfit fit`, FlexKnot on EDGES with `--sampler nested`",
         command("fit edges --signal flexknot --sampler nested --no-report")[0],
-        "300 s",
     )
-    yield timed(
-        "`dawnfit fit`, GP on EDGES", command("fit edges --signal gp --no-report")[0], "3 s"
-    )
+    yield timed("`dawnfit fit`, GP on EDGES", command("fit edges --signal gp --no-report")[0])
     days = data_file("edges_2018_days.txt").absolute()
-    yield timed("the same on 138 daily spectra", command("fit --signal gp", days)[0], "180 s")
+    yield timed("the same on 138 daily spectra", command("fit --signal gp", days)[0])
     with tempfile.TemporaryDirectory() as folder:
         command("fit edges --precision 0.2 --no-report --out", folder)
-        yield timed("`dawnfit report` of three fits", command("report", folder)[0], "20 s")
-    for work, arguments, target in [
-        ("`import dawnfit`", ["-c", "import dawnfit"], "0.3 s"),
-        ("the same, and loading `dawnfit.fit`", ["-c", "import dawnfit; dawnfit.fit"], "0.3 s"),
-        ("`dawnfit --help`", ["-m", "dawnfit", "--help"], "0.5 s"),
+        yield timed("`dawnfit report` of three fits", command("report", folder)[0])
+    for work, arguments in [
+        ("`import dawnfit`", ["-c", "import dawnfit"]),
+        ("the same, and loading `dawnfit.fit`", ["-c", "import dawnfit; dawnfit.fit"]),
+        ("`dawnfit --help`", ["-m", "dawnfit", "--help"]),
     ]:
-        yield timed(work, min(measure(*arguments)[0] for _ in range(5)), target)
+        yield timed(work, min(measure(*arguments)[0] for _ in range(5)))
 
     result = df.fit(df.datasets.edges(), df.GaussianProcess())
     grid = np.linspace(45, 105, 200)
@@ -70,8 +70,8 @@ def rows() -> Iterator[Row]:
         lambda: df.plots.contours(result).savefig(os.devnull, format="png"),
         rounds=1,
     )
-    yield timed("ranking 100,000 theory curves", ranking, "seconds")
-    yield timed("a contour plot, saved", drawing, "2 s")
+    yield timed("ranking 100,000 theory curves", ranking)
+    yield timed("a contour plot, saved", drawing)
 
 
 SCALING_HEADER = (

@@ -12,7 +12,7 @@ import dawnfit as df
 from common import best_times, duration, print_table, spectrum_of
 from dawnfit import reference
 
-HEADER = ("work", "dawnfit", "beside", "its time", "ratio", "target")
+HEADER = ("work", "dawnfit", "beside", "its time", "ratio")
 Row = tuple[str, ...]
 
 
@@ -26,16 +26,9 @@ def projected(spectrum: df.Spectrum) -> tuple[np.ndarray, np.ndarray]:
     return spectrum.temperature - basis @ spectrum.temperature @ basis, basis
 
 
-def ratio_row(work: str, ours: float, peer: str, theirs: float, target: str) -> Row:
+def ratio_row(work: str, ours: float, peer: str, theirs: float) -> Row:
     ratio = theirs / ours
-    return (
-        work,
-        duration(ours),
-        peer,
-        duration(theirs),
-        f"{ratio:.{0 if ratio > 10 else 2}f}×",
-        target,
-    )
+    return work, duration(ours), peer, duration(theirs), f"{ratio:.{0 if ratio > 10 else 2}f}×"
 
 
 def flexknot_rows() -> Iterator[Row]:
@@ -71,20 +64,19 @@ def flexknot_rows() -> Iterator[Row]:
         lambda: log_likelihoods(batch, frequency, data, basis),
     )
     scipy, single, batched, numba = np.divide(times, [50, len(singles), len(batch), len(batch)])
-    yield ratio_row("FlexKnot likelihood, one call from Python", single, "SciPy", scipy, "400×")
-    yield ratio_row("the same, a point in a batch", batched, "SciPy", scipy, "1500×")
-    yield ratio_row("the same", batched, "tuned Numba", numba, "2×")
+    yield ratio_row("FlexKnot likelihood, one call from Python", single, "SciPy", scipy)
+    yield ratio_row("the same, a point in a batch", batched, "SciPy", scipy)
+    yield ratio_row("the same", batched, "tuned Numba", numba)
     yield (
         "the same",
         duration(batched),
         "9 multiply-adds a channel on AVX-512",
         "45 ns",
         f"{batched / 45e-9:.1f}× slower",
-        "within 3×",
     )
 
 
-def gp_row(channels: int, target: str) -> Row:
+def gp_row(channels: int) -> Row:
     spectrum, theta = spectrum_of(channels), np.array([1.95, 7.25, 0.0215])
     model, (data, basis) = one_thread(spectrum, df.GaussianProcess()), projected(spectrum)
     squares = np.subtract.outer(spectrum.frequency, spectrum.frequency) ** 2
@@ -101,16 +93,14 @@ def gp_row(channels: int, target: str) -> Row:
     change = model.log_likelihood(theta) - model.log_likelihood(1.1 * theta)
     np.testing.assert_allclose(with_scipy(*theta) - with_scipy(*1.1 * theta), change, atol=1e-4)
     ours, theirs = best_times(lambda: model.log_likelihood(theta), lambda: with_scipy(*theta))
-    return ratio_row(
-        f"GP likelihood, {channels} channels", ours, "dense SciPy Cholesky", theirs, target
-    )
+    return ratio_row(f"GP likelihood, {channels} channels", ours, "dense SciPy Cholesky", theirs)
 
 
 def rows() -> Iterator[Row]:
     with threadpool_limits(1):
         yield from flexknot_rows()
-        yield gp_row(123, "15×")
-        yield gp_row(1230, "100×")
+        yield gp_row(123)
+        yield gp_row(1230)
 
 
 if __name__ == "__main__":

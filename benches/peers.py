@@ -66,7 +66,7 @@ def gp_row() -> Row:
     np.testing.assert_allclose(
         draws["length_scale"].mean(), result.parameters["length_scale"]["mean"], atol=0.2
     )
-    return ratio_row("GP fit, wall time an effective draw", ours, "NumPyro, dense", theirs, "50×")
+    return ratio_row("GP fit, wall time an effective draw", ours, "NumPyro, dense", theirs)
 
 
 def evidence_runners(
@@ -186,7 +186,6 @@ def evidence_rows(seconds: float) -> tuple[Row, list[Row]]:
         measured[0][1],
         f"{peer}, the best peer",
         cost,
-        "20×",
     )
     return row, [details for _, _, details in measured]
 

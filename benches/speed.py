@@ -15,4 +15,5 @@ if __name__ == "__main__":
     print_table(commands.SCALING_HEADER, commands.scaling_rows())
     race, details = peers.evidence_rows(float(sys.argv[1]) if sys.argv[1:] else 90)
     print_table(peers.EVIDENCE_HEADER, details)
-    print_table(likelihoods.HEADER, [*likelihoods.rows(), race, *commands.rows(), peers.gp_row()])
+    print_table(likelihoods.HEADER, [*likelihoods.rows(), race, peers.gp_row()])
+    print_table(commands.HEADER, commands.rows())

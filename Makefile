@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 # A second environment, with every dependency at the least version that pyproject.toml allows.
 FLOORS := $(abspath target/floors)
 WHEELS := target/wheels
+SITE := target/manual
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 export VIRTUAL_ENV := $(abspath $(VENV))
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
@@ -13,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # For steps that can fill the time in which the compiler leaves a core idle.
 SPARE := nice -n 19
 
-.PHONY: wheel develop test rust-test python-test lint rust-lint python-lint stub-test wheel-test bench
+.PHONY: wheel develop test rust-test python-test lint rust-lint python-lint stub-test wheel-test docs bench
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv $(VENV)
@@ -22,7 +23,7 @@ $(BIN)/maturin:
 
 $(VENV)/ready: pyproject.toml | $(BIN)/maturin
 	$(BIN)/python .ci/requirements.py > $(VENV)/requirements.txt
-	$(SPARE) $(BIN)/python -m pip $(INSTALL) --group dev --requirement $(VENV)/requirements.txt
+	$(SPARE) $(BIN)/python -m pip $(INSTALL) --group dev --group docs --requirement $(VENV)/requirements.txt
 	touch $@
 
 $(FLOORS)/ready: pyproject.toml | $(BIN)/maturin
@@ -75,6 +76,12 @@ wheel-test: wheel $(FLOORS)/ready
 
 FLOOR_TESTS := $(addprefix tests/test_, blas.py edges_download.py locks.py mpi_signals.py \
 	polychord_process.py::test_a_run_that_gave_up_has_not_converged)
+
+# The API reference imports the package. Any warning fails the build.
+docs: develop
+	rm -rf $(SITE)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
+		--doctree-dir $(SITE)-doctrees . $(SITE)
 
 bench: develop
 	$(BIN)/python -m pip $(INSTALL) --group bench

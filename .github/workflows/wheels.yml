@@ -19,6 +19,10 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+      - uses: actions/upload-artifact@v4
+        with:
+          name: manual
+          path: target/manual
 
   wheel:
     strategy:

@@ -22,11 +22,7 @@ CHANNELS = 1000
 
 def days() -> None:
     joint = f"{data_file('edges_2018_days.txt').resolve()} --joint"
-    lines = {
-        "EDGES alone": "edges",
-        "138 days": joint,
-        "138 days, correlated": f"{joint} --noise correlated --noise-correlation 0.3 --noise-index -2.25",
-    }
+    lines = {"EDGES alone": "edges", "138 days": joint}
     runs = [[run(line, seed) for line in lines.values()] for seed in range(SEEDS)]
     single = np.median([row[0].seconds for row in runs])
     rows = (

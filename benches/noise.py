@@ -78,7 +78,7 @@ def calibration(count: int = 120) -> None:
 
 
 def speed() -> None:
-    lines = ["edges", "edges --noise correlated", "edges --noise correlated --noise-index -3,1"]
+    lines = ["edges", "edges --noise correlated"]
     runs = [[run(line, seed) for line in lines] for seed in range(SEEDS)]
     white = np.median([row[0].seconds for row in runs])
     rows = (

@@ -20,7 +20,8 @@ from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
 from .._models.settings import Kind
 from .angles import unwrapped
-from .checks.run import run_checks
+from .checks.departures import Departures
+from .checks.run import joint_checks, run_checks
 from .diagnostics import Diagnostics, diagnostics_of
 from .evidence import KnotEvidence
 from .outline import Outline, outline_of
@@ -101,7 +102,8 @@ class Result:
     def checks(self) -> dict[str, Json]:
         """Tests of the residuals for "correlation", "variance" and "outliers".
 
-        Each has its p-value `p`, whether it `passed`, and what it found.
+        Each has its p-value `p`, whether it `passed`, and what it found. A joint fit also has
+        "agreement" and "halves", of whether its spectra share one signal.
         """
         return cast(dict[str, Json], copy.deepcopy(self._checks))
 
@@ -165,7 +167,7 @@ class Result:
         return self._summary.get("checks") or self._checks_of(self._curves)
 
     def _checks_of(self, curves: Floats) -> Checks:
-        return run_checks(
+        checks = run_checks(
             self._blocks,
             self.frequency,
             curves,
@@ -174,6 +176,14 @@ class Result:
             free_form=self._kind is Kind.FLEXKNOT,
             numbers=self._joint.spectra.numbers if self._joint else None,
         )
+        if self._joint:
+            numbers = self._joint.spectra.numbers
+            checks["agreement"], checks["halves"] = joint_checks(self._departures, numbers)
+        return checks
+
+    @cached_property
+    def _departures(self) -> Departures:
+        return Departures.of(self._blocks, self.frequency, self._curves.mean(axis=0), self._samples)
 
     @property
     def _failed_checks(self) -> list[str]:

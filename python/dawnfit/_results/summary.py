@@ -90,10 +90,25 @@ class OutlierCheck(Check):
     channels: list[Outlier]
 
 
+class AgreementCheck(Check):
+    #: The numbers of those that disagree with the rest, the worst first.
+    spectra: list[int]
+    #: Whether most spectra hold structure of their own.
+    widespread: bool
+
+
+class HalvesCheck(Check):
+    #: The p of each way to split the spectra.
+    splits: dict[str, Finite]
+
+
 class Checks(TypedDict):
     correlation: CorrelationCheck
     variance: VarianceCheck
     outliers: OutlierCheck
+    # A joint fit.
+    agreement: NotRequired[AgreementCheck]
+    halves: NotRequired[HalvesCheck]
 
 
 class FitSummary(TypedDict):

@@ -1,12 +1,14 @@
 """The warning for each failed check, with the remedy that suits the noise model in use."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..outline import Kind
 from ..result import Result
 from ..summary import Outlier
+from .joint_advice import agreement_warning, halves_warning, shared_foreground
 from .run import THRESHOLD
 
 #: The outliers that a warning names.
@@ -23,7 +25,13 @@ def p_text(p: float) -> str:
 
 
 def check_warnings(result: Result) -> list[str]:
-    writers = {"correlation": _correlation, "variance": _variance, "outliers": _outliers}
+    writers: dict[str, Callable[[Result], str]] = {
+        "correlation": _correlation,
+        "variance": _variance,
+        "outliers": _outliers,
+        "agreement": lambda r: agreement_warning(r, p_text(r._checks["agreement"]["p"])),
+        "halves": lambda r: halves_warning(r, p_text(r._checks["halves"]["p"]), THRESHOLD),
+    }
     found = {name: writers[name](result) for name in result._failed_checks}
     if not _has_gross_outlier(result):
         return list(found.values())
@@ -148,6 +156,8 @@ def _around(result: Result, frequency: float) -> tuple[str, str]:
 def _misfit(result: Result) -> str:
     if result._kind is Kind.NONE:
         return "the data hold a signal, which this fit leaves out"
+    if result._joint and len(result._blocks.members) == 1:
+        return f"{shared_foreground(result)} does not span the sky, or the signal does not fit"
     if result._kind is Kind.SHAPE:
         return "the signal's shape or the foreground does not fit: try a free-form signal"
     return "the data hold structure that neither the signal nor the foreground can follow"

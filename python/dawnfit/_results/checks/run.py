@@ -1,4 +1,4 @@
-"""Runs the three checks, and records them as summary.json does."""
+"""Runs the checks, and records them as summary.json does."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from ..._base.types import Floats
 from ..._data.blocks import Blocks
-from ..summary import Check, Checks, Outlier
+from ..summary import AgreementCheck, Check, Checks, HalvesCheck, Outlier
+from .agreement import agreement_of
+from .departures import Departures
 from .outliers import outliers_in
 from .patterns import patterns_in
 from .residuals import Residuals, draws_to_use
@@ -53,6 +55,21 @@ def run_checks(
         "variance": {**_verdict(patterns.variance_p), "index": round(patterns.index, 2)},
         "outliers": {**_verdict(p), "channels": channels},
     }
+
+
+def joint_checks(
+    departures: Departures, numbers: Sequence[int]
+) -> tuple[AgreementCheck, HalvesCheck]:
+    found = agreement_of(departures, THRESHOLD)
+    named = [numbers[t] for t in np.argsort(found.spectra_p) if found.spectra_p[t] < THRESHOLD]
+    p = min(float(found.spectra_p.min()), 1.0 if found.widespread_p is None else found.widespread_p)
+    widespread = found.widespread_p is not None
+    splits = {name: _rounded(value) for name, value in found.halves_p.items()}
+    either = min(1.0, len(splits) * min(splits.values()))
+    return (
+        {**_verdict(p, tested=found.tested), "spectra": named, "widespread": widespread},
+        {**_verdict(either, tested=found.tested), "splits": splits},
+    )
 
 
 def _verdict(p: float, *, tested: bool = True) -> Check:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from .. import plots
 from .._models.settings import Kind
 from .._models.signals.shapes import FlattenedGaussian
+from .._results.checks.joint_advice import SPLITS
 from .._results.modes import Mode
 from .._results.result import Result
 from .._workflow.storage.files import file_stem, replacing
@@ -100,6 +101,9 @@ def _panels(
             "The correlation that is left in the residuals once the noise model has whitened them.",
             partial(autocorrelation, result),
         )
+    # The spectra differ in the same way whichever signal is fitted.
+    if result._joint and result is max(results.values(), key=lambda each: each.logZ):
+        yield from _joint_panels(result)
     yield _Panel(
         "sampling",
         "The separate runs, which should agree.",
@@ -122,3 +126,15 @@ def _panels(
     for topic, (group, caption) in corners.items():
         if 1 < len(chosen_parameters(result, group)) <= _MOST_CORNER_PARAMETERS:
             yield _Panel(topic, caption, partial(plots.corner, result, group))
+
+
+def _joint_panels(result: Result) -> Iterator[_Panel]:
+    caption = "What the mean model leaves of each spectrum. No row should stand out."
+    yield _Panel("waterfall", caption, partial(plots.waterfall, result))
+    yield _Panel("levels", "The noise level of each spectrum.", partial(plots.levels, result))
+    for split, words in SPLITS.items():
+        yield _Panel(
+            f"halves-{split.replace('_', '-')}",
+            f"The projected signal in the {words} halves of the spectra, with 95% bands.",
+            partial(plots.halves, result, split=split),
+        )

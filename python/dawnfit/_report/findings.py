@@ -6,6 +6,7 @@ import numpy as np
 
 from .._models.settings import Kind
 from .._results.checks.advice import p_text
+from .._results.checks.joint_advice import SPLITS
 from .._results.compare import Standing, null_evidence, standings
 from .._results.diagnostics import ChainDiagnostics, StopReason, TemperingDiagnostics
 from .._results.labels import unit
@@ -83,6 +84,7 @@ def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> lis
     ranked = [row for row in standings(results) if row.log_factor is not None]
     best = ranked[0].result
     sentences = [_qualified(_detection(best), best, "this may come of a wrong noise model")]
+    sentences.append(_sameness(best))
     sentences += [
         _qualified(_about(result, families.get(name)), result, "these figures may mislead")
         for name, result in results.items()
@@ -91,6 +93,23 @@ def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> lis
         rivals = "; ".join(_verdict(row, ranked[0]) for row in ranked[1:])
         sentences.append(f"The evidence is highest for {ranked[0].label}: {rivals}.")
     return [sentence for sentence in sentences if sentence]
+
+
+def _sameness(result: Result) -> str:
+    """Whether a joint fit's spectra hold the same signal."""
+    if not (result._joint and result._checks["halves"]["tested"]):
+        return ""
+    each, halves = result._checks["agreement"], result._checks["halves"]
+    splits = "; ".join(f"{SPLITS[name]}, {p_text(p)}" for name, p in halves["splits"].items())
+    verdict = "are consistent with" if halves["passed"] else "do not share"
+    single = "No single spectrum disagrees with the rest."
+    if each["widespread"]:
+        single = "Under this noise model, most spectra hold structure of their own."
+    elif each["spectra"]:
+        single = (
+            f"Spectra that disagree with the rest: {', '.join(map(str, sorted(each['spectra'])))}."
+        )
+    return f"The halves of the spectra {verdict} one signal ({splits}). {single}"
 
 
 def _verdict(row: Standing, best: Standing) -> str:
@@ -110,7 +129,7 @@ def _detection(best: Result) -> str:
         return ""
     factor = best.logZ - null
     figure = f"(ln B = {factor:.1f} for {best.name} against no signal)"
-    data, hold = ("spectra", "share") if best._joint else ("spectrum", "holds")
+    data, hold = ("spectra", "hold") if best._joint else ("spectrum", "holds")
     # Strong and moderate evidence, on the scale of Kass and Raftery (1995).
     if factor > 3:
         return (

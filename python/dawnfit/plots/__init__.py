@@ -8,6 +8,7 @@ from ._comparison import comparison
 from ._corner import corner
 from ._curves import contours, lines, modes, theory
 from ._diagnostics import diagnostics, evidence, foreground_basis, knots
+from ._joint import halves, levels, waterfall
 from ._residuals import autocorrelation, residuals
 
 __all__ = [
@@ -18,9 +19,12 @@ __all__ = [
     "diagnostics",
     "evidence",
     "foreground_basis",
+    "halves",
     "knots",
+    "levels",
     "lines",
     "modes",
     "residuals",
     "theory",
+    "waterfall",
 ]

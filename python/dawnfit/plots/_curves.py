@@ -20,9 +20,8 @@ from ._masses import masses
 from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas, literal
 
 _BANDS = {"68%": "#3A8FC4", "95%": "#9AC8E6", "99.7%": "#DCEBF6"}
-#: The signal's size over its level's error, above which the raw curve is shown. A process's prior
-#: holds the level to about the signal's size, so a rough one serves. The knots' prior does not.
-_ROUGH_LEVEL, _PRECISE_LEVEL = 0.5, 4.0
+#: The signal's size over its level's error, above which the raw curve is shown.
+_PRECISE_LEVEL = 4.0
 #: In points. It keeps in sight a band that is thinner than a pixel.
 _EDGE = 0.7
 #: About two pixels a channel at a figure's default size.
@@ -149,7 +148,7 @@ def natural_view(result: Result) -> str:
     if result._kind is Kind.ORTHOGONAL_GP:
         # Where each spectrum has its own foreground, the process is its own projection.
         across = result._joint is not None and len(blocks) == 1
-        return "raw" if across and result._level_precision > _ROUGH_LEVEL else "projected"
+        return "raw" if across and result._level_precision > _PRECISE_LEVEL else "projected"
     unpinned = result._kind is Kind.FLEXKNOT and not result._outline.pinned
     has_foreground = any(len(block.frame.design) for block in blocks)
     level_is_free = unpinned and has_foreground and result._level_precision < _PRECISE_LEVEL

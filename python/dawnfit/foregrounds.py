@@ -1,9 +1,9 @@
 """Foreground models, in x = ν/pivot with the pivot in MHz.
 
 The linear ones are integrated out, under a Gaussian prior of width `prior_scale` (K) on each
-coefficient of their orthonormal basis. That is done in the limit of a prior far wider than the signal
-and the noise, with a warning where the limit errs by over 0.05 in ln Z. The others are sampled along
-with the signal.
+coefficient of their orthonormal basis. That is done in the limit of a prior far wider than the
+signal and the noise, with a warning where the limit errs by over 0.05 in ln Z. The others are
+sampled along with the signal.
 """
 
 from collections.abc import Callable, Mapping

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 class KnotEvidence:
     """The evidence for one number of knots, N."""
 
-    #: ln Z_N, the prior mean of L·w, and its standard error.
+    #: ln Z_N, the prior mean of L·w.
     logZ: float
+    #: Its standard error.
     logZ_error: float
     #: P(N | data).
     probability: float

@@ -30,8 +30,9 @@ _SMALLEST_SHARE = 0.01
 class Mode:
     """One family of curves."""
 
-    #: Its posterior probability, and the standard error from the scatter between runs.
+    #: Its posterior probability.
     weight: float
+    #: The standard error of that, from the scatter between runs.
     weight_error: float
     #: Which rows of `result.signals()` belong to it.
     members: NDArray[np.bool_] = field(repr=False)

@@ -17,6 +17,8 @@ def run(log_likelihood, dimension, *, nlive, seed, logzero, file_root, read_resu
         os.write(2, f"Fortran runtime error: End of file (file = './{checkpoint}')".encode())
         os._exit(2)
     checkpoint.write_text(str(int(attempts) + 1))
+    if ending == "SIGINT":  # A job in a shell's background inherits an order to ignore it.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     if ending.startswith("SIG"):
         signal.raise_signal(getattr(signal, ending))
     if ending == "disk full":

@@ -38,7 +38,7 @@ def failures(spectra: list[df.Spectrum], foreground: Any = None, noise: Any = No
     signal = np.zeros(len(frequency))
     levels = likeliest_levels(blocks, misfits(blocks, signal))
     samples = {block.level: level for block, level in zip(blocks.members, levels, strict=True)}
-    departures = Departures.of(blocks, frequency, signal, samples)
+    departures = Departures.about(blocks, frequency, signal, samples)
     return [not check["passed"] for check in joint_checks(departures, problem.spectra.numbers)]
 
 

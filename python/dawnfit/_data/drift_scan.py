@@ -25,7 +25,7 @@ class Sky(NamedTuple):
     halo: float
     galaxy: float
     #: The spectral index, what it gains on the Galaxy, and its running.
-    index: float
+    spectral_index: float
     flattening: float
     running: float
     #: The beam is cos^p of the zenith angle. This is p at the pivot, and its power of frequency.
@@ -53,7 +53,7 @@ def antenna_temperature(sky: Sky) -> Floats:
     from_centre = (SIDEREAL_TIMES[:, None, None] - _GALACTIC_CENTRE) * np.pi / 12 + _ANGLES
     # It passes overhead, so lower in the beam it fills less of the sky.
     galaxy = np.exp(4 * (np.cos(from_centre) - 1)) * np.cos(_ANGLES) ** 2
-    index = sky.index + sky.flattening * galaxy + sky.running * np.log(x)
+    index = sky.spectral_index + sky.flattening * galaxy + sky.running * np.log(x)
     # A part that was the same at every time could not be told from the signal.
     halo = np.exp(0.4 * np.cos(from_centre - 1) + 0.3 * np.cos(3 * from_centre))
     brightness = (sky.halo * halo + sky.galaxy * galaxy) * x**index

@@ -183,7 +183,9 @@ class Result:
 
     @cached_property
     def _departures(self) -> Departures:
-        return Departures.of(self._blocks, self.frequency, self._curves.mean(axis=0), self._samples)
+        return Departures.about(
+            self._blocks, self.frequency, self._curves.mean(axis=0), self._samples
+        )
 
     @property
     def _failed_checks(self) -> list[str]:

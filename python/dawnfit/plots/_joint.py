@@ -1,5 +1,7 @@
 """Figures of the spectra of a joint fit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -49,7 +51,7 @@ def waterfall(result: Result, *, ax: Axes | None = None) -> Figure:
         rasterized=True,
     )
     if named := result._checks["agreement"]["spectra"]:
-        where = {"transform": ax.get_yaxis_transform(), "clip_on": False}
+        where: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False}
         ax.plot(
             np.full(len(named), 1.015), named, "<", color="black", ms=4, **where, label="disagrees"
         )

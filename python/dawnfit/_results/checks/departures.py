@@ -37,7 +37,7 @@ class Departures:
     freedoms: Floats
 
     @classmethod
-    def of(
+    def about(
         cls, blocks: Blocks, frequency: Floats, signal: Floats, samples: Mapping[str, Floats]
     ) -> "Departures":
         curves = smooth_curves(frequency)

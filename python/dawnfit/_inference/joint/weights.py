@@ -14,7 +14,7 @@ from ..._models.problem import ParametricProblem, Problem
 from ..._results.evidence import Evidence
 from ..samplers.base import Posterior, curves_to_keep
 from ..samplers.draws import Draws, equally_weighted
-from ..samplers.evidence import log_sum_exp, normalised
+from ..samplers.evidence import log_sum_exp, normalised, resampled
 from ..samplers.importance import WeightedDraws
 from ..samplers.mixture import effective_size
 from ..samplers.rows import RowsTask, map_rows
@@ -93,13 +93,8 @@ class Weighted:
         )
 
     def resampled(self, seed: int) -> Draws:
-        random, cumulative = (
-            np.random.default_rng(task_seed(seed, "joint")),
-            np.cumsum(self.weights),
-        )
-        count = min(_DRAWS, len(cumulative))
-        positions = (random.uniform() + np.arange(count)) / count * cumulative[-1]
-        chosen = random.permutation(np.searchsorted(cumulative, positions))
+        random = np.random.default_rng(task_seed(seed, "joint"))
+        chosen = resampled(self.weights, min(_DRAWS, len(self.weights)), random)
         samples = {name: column[chosen] for name, column in self.draws.samples.items()}
         # Knots that only the draws which were passed over had.
         samples = {name: column for name, column in samples.items() if not np.isnan(column).all()}

@@ -9,6 +9,7 @@ from ..._base.types import Floats, Ints
 from ..._models.problem import SIGMA, ParametricProblem
 from ..tasks import task_seed
 from .base import DRAWS, Points, curves_to_keep
+from .evidence import resampled
 
 #: Keeps each block of curves to 16 MB, however many channels there are.
 _VALUES_AT_ONCE = 1 << 21
@@ -50,12 +51,9 @@ def completed_names(problem: ParametricProblem, knots: int) -> list[str]:
 def equally_weighted(
     problem: ParametricProblem, groups: Sequence[Points], seed: int, count: int = DRAWS
 ) -> Draws:
-    """Systematic resampling, in random order."""
     random = np.random.default_rng(task_seed(seed, "resample"))
     log_weights = np.concatenate([group.log_weights for group in groups])
-    cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
-    positions = (random.uniform() + np.arange(count)) / count * cumulative[-1]
-    chosen = random.permutation(np.searchsorted(cumulative, positions))
+    chosen = resampled(np.exp(log_weights - log_weights.max()), count, random)
 
     starts = np.cumsum([0, *(len(group.log_weights) for group in groups)])
     owners = np.searchsorted(starts, chosen, side="right") - 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints
 from ..._models.problem import Problem
 from ..._results.evidence import Evidence, KnotEvidence
 
@@ -13,6 +13,13 @@ def log_sum_exp(values: Floats, axis: int | None = None) -> Floats:
 
 def normalised(log_weights: Floats) -> Floats:
     return np.exp(log_weights - log_sum_exp(log_weights))
+
+
+def resampled(weights: Floats, count: int, random: np.random.Generator) -> Ints:
+    """The indices of equally weighted draws, by systematic resampling, in random order."""
+    cumulative = np.cumsum(weights)
+    positions = (random.uniform() + np.arange(count)) / count * cumulative[-1]
+    return random.permutation(np.searchsorted(cumulative, positions))
 
 
 def standard_error(values: Floats) -> Floats:

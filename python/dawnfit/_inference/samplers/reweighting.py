@@ -19,7 +19,7 @@ from ..._models.valley import Valley, valley_of
 from ..._results.evidence import Evidence
 from ..tasks import Runner, task_seed
 from . import gp_tasks
-from .evidence import normalised
+from .evidence import normalised, resampled
 from .importance import WeightedDraws, weigh
 from .mixture import Mixture, effective_size, fit_mixture
 from .rows import SHARES, RowsTask, map_rows
@@ -119,9 +119,7 @@ def reweight(process: NonLinearProcess, runner: Runner, scales: Floats, seed: in
         last = efficiency > _GOOD_EFFICIENCY / (1 + number / 4) or number == _MOST_ROUNDS - 1
         count = int(min(_AIMED_SIZE / efficiency, _MOST_DRAWS)) if last else _ROUND_DRAWS
 
-    cumulative = np.cumsum(normalised(draws.log_weights))
-    positions = (random.uniform() + np.arange(len(scales))) / len(scales) * cumulative[-1]
-    chosen = random.permutation(np.searchsorted(cumulative, positions))
+    chosen = resampled(normalised(draws.log_weights), len(scales), random)
     points, task = draws.points[chosen], partial(DrawTask, seed=seed)
     table = map_rows("signals", target, runner, points, task, f"draws-{digest(points)}")
     theta, curves = np.split(table, [points.shape[1]], axis=1)

@@ -10,7 +10,7 @@ import pytest
 
 import dawnfit as df
 from dawnfit._workflow.storage import claim, layout
-from helpers import FIXTURES, assert_same_results, poor_model
+from helpers import FIXTURES, assert_same_results, poor_model, quiet_fit
 
 pytestmark = poor_model
 
@@ -90,6 +90,31 @@ def test_another_analysis_is_refused(saved, mock, change, named):
     with pytest.raises(df.InputError, match=f"another analysis.*{named}.*overwrite"):
         df.fit(**({"spectrum": mock, "signal": df.NoSignal()} | change), out=saved)
     assert contents(saved) == before
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("column", ["temperature", "weight", "error"])
+def test_data_may_differ_by_the_rounding_of_another_processor(tmp_path, count, column):
+    def fit(factor, out):
+        spectra = []
+        for mock in map(df.datasets.mock, range(count)):
+            columns = {"temperature": mock.temperature, "weight": mock.frequency}
+            columns["error"] = mock.frequency / 3000
+            columns[column] = columns[column] * factor
+            spectra.append(df.Spectrum(mock.frequency, **columns))
+        data = spectra if count > 1 else spectra[0]
+        return quiet_fit(data, df.NoSignal(), noise=df.noise.white(), out=out)
+
+    first, rounded = fit(1, tmp_path), 1 + 1e-15
+    before = contents(tmp_path)
+    assert fit(rounded, tmp_path)._summary == first._summary
+    assert len(df.compare({"here": first, "there": fit(rounded, None)}).rows) == 2
+    with pytest.raises(df.InputError, match=r"another analysis.*data"):
+        fit(1 + 1e-11, tmp_path)
+    assert contents(tmp_path) == before
+    if column == "temperature":
+        with pytest.raises(df.InputError, match="different data"):
+            df.compare({"here": first, "there": fit(1 + 1e-11, None)})
 
 
 def test_an_edited_function_is_another_analysis(tmp_path, mock):

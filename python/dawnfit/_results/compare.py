@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.types import StrPath
-from .._data.spectrum import Spectrum
+from .._data.sameness import same_measurements, sort_key
 from .outline import Kind
 from .result import Result
 
@@ -110,22 +110,18 @@ def labelled(
     return [group for group in groups if group]
 
 
-def identity(spectrum: Spectrum) -> tuple[bytes, bytes]:
-    """Equal for the same data, whatever their name or weights."""
-    return spectrum.frequency.tobytes(), (spectrum.temperature + 0.0).tobytes()
-
-
 def require_same_data(results: Group) -> None:
     """The spectra of joint fits may come in any order."""
     (first, reference), *others = results.items()
-    ours = sorted(map(identity, reference.spectra))
+    ours = sorted(reference.spectra, key=sort_key)
     for label, result in others:
-        if sorted(map(identity, result.spectra)) == ours:
+        theirs = sorted(result.spectra, key=sort_key)
+        if len(theirs) == len(ours) and all(map(same_measurements, ours, theirs)):
             continue
         remedy = "fit the same spectrum, with the same band and masks"
         if reference._joint or result._joint:
             remedy = (
-                f"they have {len(ours)} and {len(result.spectra)} spectra, and a joint fit "
+                f"they have {len(ours)} and {len(theirs)} spectra, and a joint fit "
                 "compares only with a joint fit of the same spectra, bands and masks"
             )
         raise InputError(

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.types import Floats
+from .._data.sameness import sort_key
 from .compare import (
     Group,
     Standing,
-    identity,
     require_same_convention,
     require_same_data,
     standings,
@@ -131,7 +131,7 @@ def _in_one_order(result: Result, values: Floats) -> Floats:
     """Values for each datum, arranged alike whatever order the spectra were given in."""
     spectra = result.spectra
     parts = np.split(values, np.cumsum([len(spectrum) for spectrum in spectra])[:-1])
-    order = sorted(range(len(spectra)), key=lambda position: identity(spectra[position]))
+    order = sorted(range(len(spectra)), key=lambda position: sort_key(spectra[position]))
     return np.concatenate([parts[position] for position in order])
 
 

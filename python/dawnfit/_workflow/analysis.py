@@ -1,15 +1,16 @@
 """A spectrum, or several, and the fits to make: checked first, then run, saved and resumed."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from .._base import validate
-from .._base.errors import InputError
+from .._base.errors import FolderError, InputError
 from .._base.types import Floats
+from .._data.sameness import same_columns
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
 from .._inference.defaults import default_sampler
@@ -122,15 +123,25 @@ class Analysis:
             if _same_but_for_budgets(recorded.get("sampler"), list(samplers.values())):
                 purpose = self._purpose(samplers)
                 purpose["sampler"] = recorded["sampler"]
-                if recorded.get("data") in self._digests_with_fewer_columns():
-                    purpose["data"] = recorded["data"]
+                saved = ResultFolder(out, purpose, self._spectra, self._truth).finished
+                known = [purpose["data"], *self._digests_with_fewer_columns()]
+                if recorded.get("data") in known or self._differs_only_in_rounding(saved):
+                    purpose["data"] = recorded.get("data", "")
                 problems = {name: self._fits[name].problem for name in samplers}
                 released = [problem.noise._released_record() for problem in problems.values()]
                 if "spectra" not in purpose and recorded.get("noise") == released:
                     purpose["noise"] = released
-                saved = ResultFolder(out, purpose, self._spectra, self._truth).finished
                 return released_functions.as_recorded(purpose, recorded, problems, saved)
         return self.purpose
+
+    def _differs_only_in_rounding(self, saved: Callable[[], Mapping[str, Result]]) -> bool:
+        """Whether the saved fits are of these data, as another processor computed them."""
+        try:
+            result = next(iter(saved().values()), None)
+        except FolderError:  # A damaged folder cannot show that it is this analysis's.
+            return False
+        ours, theirs = self._spectra.spectra, result.spectra if result else []
+        return len(ours) == len(theirs) and all(map(same_columns, ours, theirs))
 
     def _digests_with_fewer_columns(self) -> list[str]:
         """The releases overlooked some weights and errors, and so made no fit that used them."""

@@ -71,7 +71,7 @@ def test_a_function_may_fail_where_the_fit_never_goes():
         return (a, b) if a > 0.02 else 1 / 0
 
     whole, failing = (
-        BoundFunction(function, checked_priors(function, PRIORS), FREQUENCY).fingerprint()
+        BoundFunction(function, checked_priors(function, PRIORS, False), FREQUENCY).fingerprint()
         for function in (waves(), waves(fragile))
     )
     assert whole != failing

@@ -132,8 +132,10 @@ def test_any_layout_of_numbers_works(model):
     single = THETA.astype(np.float32)
     assert model.log_likelihood(single) == model.log_likelihood(single.astype(float))
     batch = np.tile(THETA, (5, 1))
+    expected = model.log_likelihood(batch)
+    np.testing.assert_allclose(expected, [model.log_likelihood(THETA)] * 5, rtol=1e-12)
     for rows in (batch.tolist(), np.asfortranarray(batch), np.repeat(batch, 2, axis=1)[:, ::2]):
-        np.testing.assert_array_equal(model.log_likelihood(rows), [expected] * 5)
+        np.testing.assert_array_equal(model.log_likelihood(rows), expected)
     assert model.log_likelihood(batch[:0]).shape == (0,)
 
 
@@ -184,20 +186,23 @@ def test_impossible_points_give_minus_infinity(model, index, value):
     theta[index] = value
     for method in (model.log_likelihood, model.log_target, model.log_posterior):
         assert method(theta) == -np.inf
-        np.testing.assert_array_equal(method([THETA, theta] * 9), [method(THETA), -np.inf] * 9)
+        np.testing.assert_array_equal(method([THETA, theta] * 9), [*method([THETA]), -np.inf] * 9)
 
 
 def test_batches_threads_and_pickles_agree(instruction_set, mock, monkeypatch):
     monkeypatch.setenv("DAWNFIT_THREADS", "3")
     model = df.Model(mock, df.FlexKnot(6))
     points = model.prior_transform(np.random.default_rng(0).uniform(size=(40_001, 13)))
-    expected = [model.log_target(theta) for theta in points]
+    expected = np.concatenate([model.log_target(row) for row in points[:, None]])
     np.testing.assert_array_equal(model.log_target(points), expected)
+    # A single call adds the same terms in another order.
+    singles = [model.log_target(theta) for theta in points]
+    np.testing.assert_allclose(expected, singles, rtol=1e-9)
     with ThreadPoolExecutor(3) as threads:
         np.testing.assert_array_equal(
             np.concatenate(list(threads.map(model.log_target, np.array_split(points, 7)))), expected
         )
-    assert pickle.loads(pickle.dumps(model.log_target))(points[0]) == expected[0]
+    assert pickle.loads(pickle.dumps(model.log_target))(points[0]) == singles[0]
 
 
 def test_prior_transform_draws_from_the_prior(model):

@@ -165,12 +165,17 @@ def none() -> Foreground:
     return Analytic("none", {}, PRIOR_SCALE, partial(_powers, terms=0, pivot=1.0))
 
 
-def custom(function: CurveFunction, *, priors: Mapping[str, _PriorLike]) -> Foreground:
-    """`function(frequency, **parameters)`, which returns K, with a prior for each parameter."""
-    chosen = checked_priors(function, priors)
+def custom(
+    function: CurveFunction, *, priors: Mapping[str, _PriorLike], vectorised: bool = False
+) -> Foreground:
+    """`function(frequency, **parameters)`, which returns K, with a prior for each parameter.
+
+    If it is `vectorised`, each parameter has shape (m, 1), and it returns shape (m, channels).
+    """
+    chosen = checked_priors(function, priors, vectorised)
     if not chosen:
         raise InputError("a foreground without parameters is known: subtract it, and use none()")
-    return Custom("custom", {}, chosen, function)
+    return Custom("custom", {}, chosen, function, vectorised)
 
 
 __all__ = ["Foreground", "custom"]

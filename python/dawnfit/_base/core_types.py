@@ -1,7 +1,6 @@
 """What crosses into and out of the Rust core. rust/bindings/src/spec.rs reads the specs."""
 
-from collections.abc import Callable
-from typing import Literal, TypeAlias, TypedDict
+from typing import Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +10,15 @@ from .types import Floats, Ints
 Interpolation: TypeAlias = Literal["pchip", "linear"]
 SignalPriorName: TypeAlias = Literal["contrast", "bounded", "pointwise", "none"]
 KernelName: TypeAlias = Literal["squared-exponential", "matern32", "matern52"]
-#: From a vector of parameters to a curve at the channels.
-Callback: TypeAlias = Callable[[Floats], Floats]
+
+
+class Callback(Protocol):
+    """From a vector of parameters to a curve at the channels, or if vectorised, rows to rows."""
+
+    @property
+    def vectorised(self) -> bool: ...
+
+    def __call__(self, parameters: Floats) -> Floats: ...
 
 
 class PriorSpec(TypedDict):

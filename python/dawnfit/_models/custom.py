@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,14 +17,22 @@ from ..priors import Prior, _as_prior
 CurveFunction: TypeAlias = Callable[..., ArrayLike]
 #: How many points of the prior a fingerprint tries.
 _PROBES = 64
+#: How many show whether a vectorised function keeps its points apart, and how far, as a part of the
+#: curve's size, a batch may differ from single calls. An emulator in single precision needs that.
+_BATCH_PROBES, _BATCH_TOLERANCE = 7, 1e-4
+#: How far, in K, a curve may move when only the other points of its batch change.
+_ROW_TOLERANCE = 1e-4
 
 
-def checked_priors(function: Any, priors: Any) -> dict[str, Prior]:
+def checked_priors(function: Any, priors: Any, vectorised: Any) -> dict[str, Prior]:
     """The priors of a custom function, once it is known to take their names."""
     if not callable(function):
         raise InputError(f"expected a function(frequency, **parameters), got {function!r:.80}")
     if not isinstance(priors, Mapping) or not all(isinstance(n, str) and n for n in priors):
         raise InputError('priors must map each parameter name to a prior, as in {"depth": (0, 1)}')
+    validate.instance("True or False for vectorised", vectorised, bool, "vectorised=True")
+    if vectorised and not priors:
+        raise InputError("a function without parameters has but one curve; leave out vectorised")
     try:
         inspect.signature(function).bind(None, **dict.fromkeys(priors))
     except TypeError as error:
@@ -44,22 +52,70 @@ class BoundFunction:
     function: CurveFunction
     priors: dict[str, Prior]
     frequency: Floats
+    #: Whether it takes a column of values for each parameter, and returns a row for each point.
+    vectorised: bool = False
 
     def __call__(self, parameters: Floats) -> Floats:
-        named = dict(zip(self.priors, parameters.tolist(), strict=True))
-        # A copy, so that a function that works in place cannot change the channels.
+        """The curve at one point or, if it is vectorised, at each row of points."""
+        if self.vectorised and parameters.ndim == 1:
+            return np.asarray(self(parameters[None])[0])
+        # Copies, so that a function that works in place cannot change the channels or the points.
+        values = parameters.T[..., None].copy() if self.vectorised else parameters.tolist()
+        named = dict(zip(self.priors, values, strict=True))
         curve = validate.as_floats(self.function(self.frequency.copy(), **named))
-        if curve.shape != self.frequency.shape:
+        shape = (*parameters.shape[:-1], len(self.frequency))
+        if curve.shape != shape:
+            each = " for each point, since it is vectorised" if self.vectorised else ""
             raise InputError(
-                f"{self.name} must return one temperature a channel, shape "
-                f"{self.frequency.shape}, but returned shape {curve.shape}"
+                f"{self.name} must return one temperature a channel{each}, shape {shape}, but "
+                f"returned shape {curve.shape}"
             )
         if np.isnan(curve).any():
+            point = parameters[np.isnan(curve).any(axis=-1)][0].tolist()
             raise InputError(
-                f"{self.name} returned NaN at {named}; narrow the priors, or return inf there "
-                "to exclude such points"
+                f"{self.name} returned NaN at {dict(zip(self.priors, point, strict=True))}; narrow "
+                "the priors, or return inf there to exclude such points"
             )
         return curve
+
+    def checked(self) -> Self:
+        """Refuses a vectorised function whose rows depend on each other, as by a mean over all."""
+        if not self.vectorised:
+            return self
+        points = self._probes()
+        singles = np.array([self.probe(point) for point in points])
+        defined = ~np.isnan(singles).any(axis=1)
+        finite = np.isfinite(singles).all(axis=1)
+        if finite.sum() > 1:
+            chosen = np.flatnonzero(finite)[:_BATCH_PROBES]
+            self._require_same_curves(points[chosen], singles[chosen])
+        if 0 < finite.sum() < defined.sum():
+            with np.errstate(all="ignore"):
+                kept = np.isfinite(self(points[defined])).all(axis=1)
+            if (kept != finite[defined]).any():
+                raise InputError(
+                    f"{self.name} is declared vectorised, but whether it returns inf for a point "
+                    "depends on the rest of its batch; keep each row to itself, as with "
+                    "np.where(excluded, np.inf, curve), or leave out vectorised"
+                )
+        return self
+
+    def _require_same_curves(self, points: Floats, singles: Floats) -> None:
+        batch, allowed = self(points), _BATCH_TOLERANCE * np.abs(singles).max()
+        # In the same row of a batch of the same size a point is rounded alike, so even a sky of
+        # thousands of kelvin must then agree to well within any noise.
+        among_copies = [self(np.tile(p, (len(points), 1)))[row] for row, p in enumerate(points)]
+        for others, limit in ((singles, allowed), (among_copies, min(allowed, _ROW_TOLERANCE))):
+            if (gap := np.abs(batch - others).max()) > limit:
+                raise InputError(
+                    f"{self.name} is declared vectorised, but a point's curve changes by "
+                    f"{gap:.3g} K with the rest of its batch; keep each row to itself, as with "
+                    "mean(axis=-1, keepdims=True), or leave out vectorised"
+                )
+
+    def _probes(self) -> Floats:
+        columns = [prior._quantiles(_fractions(i)) for i, prior in enumerate(self.priors.values())]
+        return np.transpose(columns)
 
     def probe(self, parameters: Floats) -> Floats:
         """The curve, or NaN where the function fails. A fit may never go to such a point."""
@@ -72,8 +128,7 @@ class BoundFunction:
     def fingerprint(self) -> str:
         """Identifies the function by what it returns, so that an edited one is told apart."""
         digest = hashlib.sha256(self.released_fingerprint().encode())
-        columns = [prior._quantiles(_fractions(i)) for i, prior in enumerate(self.priors.values())]
-        for point in np.transpose(columns):
+        for point in self._probes():
             # Single precision hides the last digits, which differ between machines. Adding 0 does
             # the same for the sign of a zero.
             with np.errstate(all="ignore"):

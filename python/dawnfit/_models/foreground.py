@@ -150,12 +150,13 @@ class Custom(NonLinear):
     """A user's function."""
 
     _function: CurveFunction
+    _vectorised: bool = False
 
     def _bound(self, spectrum: Spectrum) -> BoundFunction:
-        return BoundFunction(self._function, self._priors, spectrum.frequency)
+        return BoundFunction(self._function, self._priors, spectrum.frequency, self._vectorised)
 
     def _anchor(self, spectrum: Spectrum, frame: Frame) -> Anchor:
-        return anchor_custom(self._bound(spectrum), [*self._priors.values()], frame)
+        return anchor_custom(self._bound(spectrum).checked(), [*self._priors.values()], frame)
 
     def _describe(self, spectrum: Spectrum, design: Floats) -> ForegroundSettings:
         bound = self._bound(spectrum)

@@ -19,7 +19,7 @@ pub struct Numbers {
 }
 
 /// `object` as a contiguous float64 array, converted only if it is not one already.
-fn as_floats<'py>(object: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+pub fn as_floats<'py>(object: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
     static AS_FLOATS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
     match object.cast::<PyArrayDyn<f64>>() {
         Ok(array) if array.is_c_contiguous() && array.is_aligned() => Ok(array.clone()),
@@ -53,8 +53,9 @@ fn count_rows(values: &[f64], shape: &[usize], width: usize) -> PyResult<usize> 
             )));
         }
     };
-    // The first pass has no early exit, so that it vectorises.
-    if values.iter().fold(false, |found, value| found | value.is_nan()) {
+    // The first pass has no early exit, so that it vectorises. One comparison tests both halves.
+    let pairs = values.iter().zip(&values[values.len() / 2..]);
+    if pairs.fold(false, |found, (a, b)| found | a.is_nan() | b.is_nan()) {
         let index = values.iter().position(|value| value.is_nan()).unwrap_or(0);
         return Err(InputError::new_err(format!(
             "entry {} of point {} is NaN; pass numbers only",

@@ -6,10 +6,10 @@ use dawnfit_core::likelihood::channels::Channels;
 use dawnfit_core::model::{self, ModelTarget, Quantity, Scratch, Signal, Target};
 use dawnfit_core::numeric::batch::Sharing;
 use dawnfit_core::numeric::random::Random;
-use numpy::{PyArray1, PyArray2, PyArrayDyn};
+use numpy::{PyArray1, PyArray2, PyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use crate::arrays::{Numbers, map_rows, matrix, on_plain_point, transform_rows};
+use crate::arrays::{Numbers, as_floats, map_rows, matrix, on_plain_point, transform_rows};
 use crate::projection::Projection;
 use crate::spec::{ForegroundSpec, KnotSpec, ShapeSpec, instruction_set};
 use crate::{InputError, raise};
@@ -47,8 +47,12 @@ impl Model {
         if let Some(value) = on_plain_point(theta, self.width, one) {
             return Ok(value.map_err(raise)?.into_pyobject(theta.py())?.into_any());
         }
-        map_rows(theta, self.width, self.sharing, |rows, out| {
-            with_scratch(|scratch| self.inner.evaluate_rows(quantity, rows, out, scratch))
+        let theta = as_floats(theta)?;
+        // A batch rounds differently, and a point's value must not depend on its container.
+        let single = theta.ndim() == 1;
+        map_rows(&theta, self.width, self.sharing, |rows, out| match single {
+            true => one(rows).map(|value| out[0] = value),
+            false => with_scratch(|scratch| self.inner.evaluate_rows(quantity, rows, out, scratch)),
         })
     }
 
@@ -60,14 +64,7 @@ impl Model {
     ) -> PyResult<Vec<f64>> {
         let channels = self.inner.channel_count();
         let mut curves = vec![0.0; rows.len() * channels];
-        py.detach(|| {
-            let mut scratch = Scratch::default();
-            let mut pairs = rows.iter().zip(curves.chunks_exact_mut(channels));
-            pairs.try_for_each(|(row, curve)| {
-                self.inner.curve(row, with_foreground, &mut scratch, curve)
-            })
-        })
-        .map_err(raise)?;
+        py.detach(|| self.inner.curves(rows, with_foreground, &mut curves)).map_err(raise)?;
         Ok(curves)
     }
 
@@ -110,14 +107,14 @@ impl Model {
             foreground,
             instructions,
         );
-        // A thread is worth starting for about 200 µs of work.
-        let smallest_share =
-            if inner.uses_moments() { 2048 } else { 1 + 30_000 / inner.channel_count() };
-        Ok(Self {
-            width: inner.dimension(count),
-            inner,
-            sharing: Sharing { threads, smallest_share },
-        })
+        let sharing = match inner.points_a_call() {
+            // A user's function holds the GIL, and is best called once.
+            Some(most) => Sharing { threads: 1, smallest_share: most },
+            // A thread is worth starting for about 200 µs of work.
+            None if inner.uses_moments() => Sharing { threads, smallest_share: 2048 },
+            None => Sharing { threads, smallest_share: 1 + 60_000 / inner.channel_count() },
+        };
+        Ok(Self { width: inner.dimension(count), inner, sharing })
     }
 
     #[pyo3(signature = (theta, /))]
@@ -187,15 +184,13 @@ impl Model {
         seed: u64,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         let width = self.check_parameters(&points)? + 1;
-        let rows: Vec<&[f64]> = points.rows()?.collect();
-        let mut completed = vec![0.0; rows.len() * width];
+        let mut completed = vec![0.0; points.shape[0] * width];
         py.detach(|| {
-            let (mut target, mut random) = (ModelTarget::new(&self.inner, true), Random::new(seed));
-            let mut pairs = rows.iter().zip(completed.chunks_exact_mut(width));
-            pairs.try_for_each(|(row, out)| target.complete(row, &mut random, out))
+            let mut target = ModelTarget::new(&self.inner, true);
+            target.complete(&points.values, &mut Random::new(seed), &mut completed)
         })
         .map_err(raise)?;
-        matrix(py, completed, [rows.len(), width])
+        matrix(py, completed, [points.shape[0], width])
     }
 
     /// Maps rows of the unit cube to a sampler's points.
@@ -216,17 +211,17 @@ impl Model {
         if single {
             cube.shape.insert(0, 1);
         }
-        self.check_parameters(&cube)?;
-        let rows: Vec<&[f64]> = cube.rows()?.collect();
-        let evaluate = || -> dawnfit_core::Result<Vec<f64>> {
-            let (mut target, mut point) = (ModelTarget::new(&self.inner, true), Vec::new());
-            let value_at = |row: &&[f64]| {
-                (*row).clone_into(&mut point);
-                self.inner.transform_knots(&mut point);
-                let value = target.log_likelihood(&point)?;
-                Ok(if value.is_finite() { value + target.log_weight() } else { value })
-            };
-            rows.iter().map(value_at).collect()
+        let width = self.check_parameters(&cube)?;
+        let mut evaluate = || -> dawnfit_core::Result<Vec<f64>> {
+            let (mut target, points) = (ModelTarget::new(&self.inner, true), &mut cube.values);
+            points.chunks_exact_mut(width.max(1)).for_each(|row| self.inner.transform_knots(row));
+            let mut values = vec![0.0; cube.shape[0]];
+            target.log_likelihoods(points, &mut values)?;
+            for (row, value) in values.iter_mut().enumerate().filter(|(_, value)| value.is_finite())
+            {
+                *value += target.log_weight_at(&points[row * width..][..width]);
+            }
+            Ok(values)
         };
         Ok(match single {
             true => evaluate().map_err(raise)?[0].into_pyobject(py)?.into_any(),

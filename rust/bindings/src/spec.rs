@@ -13,11 +13,11 @@ use dawnfit_core::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
 use dawnfit_core::signal::gp::{Covariance, Kernel};
 use dawnfit_core::signal::shapes::{Form, Shape};
 use dawnfit_core::{Callback, Error};
-use numpy::PyArray1;
+use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::InputError;
-use crate::arrays::Numbers;
+use crate::arrays::{Numbers, as_floats, matrix};
 
 fn unknown(what: &str, name: &str) -> PyErr {
     InputError::new_err(format!("unknown {what} {name:?}"))
@@ -60,17 +60,33 @@ fn priors(specs: &[PriorSpec]) -> PyResult<Vec<Prior>> {
     specs.iter().map(PriorSpec::build).collect()
 }
 
-/// Wraps a Python function from a parameter vector to a curve at the channels.
-fn callback(function: Py<PyAny>) -> Callback {
-    Box::new(move |parameters, curve| {
+/// A `BoundFunction`: from one point's parameters to its curve, or from rows of them to rows.
+struct Function(Py<PyAny>, bool);
+
+impl<'py> FromPyObject<'_, 'py> for Function {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(Self(object.to_owned().unbind(), object.getattr("vectorised")?.extract()?))
+    }
+}
+
+fn callback(Function(function, vectorised): Function) -> Callback {
+    let add = move |count: usize, parameters: &[f64], curves: &mut [f64]| {
         Python::attach(|py| {
-            let values = function.call1(py, (PyArray1::from_slice(py, parameters),))?;
-            let Numbers { values, .. } = values.extract(py)?;
-            curve.iter_mut().zip(values).for_each(|(total, value)| *total += value);
+            let given = match vectorised {
+                true => {
+                    matrix(py, parameters.to_vec(), [count, parameters.len() / count])?.into_any()
+                }
+                false => PyArray1::from_slice(py, parameters).into_any(),
+            };
+            let values = as_floats(&function.bind(py).call1((given,))?)?.try_readonly()?;
+            curves.iter_mut().zip(values.as_slice()?).for_each(|(total, value)| *total += value);
             Ok(())
         })
         .map_err(|exception: PyErr| Error::Callback(Box::new(exception)))
-    })
+    };
+    Callback { function: Box::new(add), vectorised }
 }
 
 #[derive(FromPyObject)]
@@ -113,7 +129,7 @@ pub struct ShapeSpec {
     form: String,
     priors: Vec<PriorSpec>,
     pivot: f64,
-    function: Option<Py<PyAny>>,
+    function: Option<Function>,
 }
 
 impl ShapeSpec {
@@ -177,7 +193,7 @@ struct AnchorSpec {
 #[derive(FromPyObject)]
 enum FormSpec {
     LogLinear(LogLinearSpec),
-    Custom(Py<PyAny>),
+    Custom(Function),
 }
 
 #[derive(FromPyObject)]

@@ -18,6 +18,3 @@ impl Error {
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
-
-/// A user's function, which adds its curve for the given parameters to the second argument.
-pub type Callback = Box<dyn Fn(&[f64], &mut [f64]) -> Result<()> + Send + Sync>;

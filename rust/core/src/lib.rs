@@ -2,6 +2,7 @@
 //!
 //! Each folder uses only those before it: `numeric`, `likelihood`, `signal`, `model`, `samplers`.
 
+mod callback;
 mod error;
 #[cfg(test)]
 mod layers;
@@ -13,7 +14,8 @@ pub mod signal;
 #[cfg(test)]
 mod testing;
 
-pub use error::{Callback, Error, Result};
+pub use callback::Callback;
+pub use error::{Error, Result};
 
 /// ln √(2π).
 const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;

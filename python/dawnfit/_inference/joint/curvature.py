@@ -16,7 +16,7 @@ from ..._base.errors import SamplingError
 from ..._base.instruction_set import instruction_set
 from ..._base.types import Floats
 from ..._data.blocks import Block
-from ..._models.custom import digest
+from ..._models.custom import BoundFunction, digest
 from ..samplers.evidence import log_sum_exp, standard_error
 from ..samplers.rows import RowsTask, map_rows
 from ..tasks import Runner, task_seed
@@ -68,11 +68,12 @@ class _GapTask(RowsTask[Linearised]):
         block, foreground = self.subject.blocks[number], self.subject.foregrounds[number]
         signals, signal = self.subject.signals[:, block.channels], np.empty(len(block.channels))
         bare = replace(block.frame, design=block.frame.design[:0], data=foreground["data"])
+        held = BoundFunction(lambda _: signal, {}, self.subject.frequency[block.channels])
         model = _core.Model(
-            self.subject.frequency[block.channels],
+            held.frequency,
             bare.projection,
             knots=None,
-            shapes=[ShapeSpec(form="", priors=[], pivot=1.0, function=lambda _: signal)],
+            shapes=[ShapeSpec(form="", priors=[], pivot=1.0, function=held)],
             foreground=foreground,
             instructions=instruction_set(),
             threads=1,

@@ -53,26 +53,35 @@ class CustomSignal(Signal):
             inf to exclude a point, and may be called from several threads at once.
         priors: The prior of each parameter, by name.
         name: What results call this signal.
+        vectorised: Whether one call serves m points. Each parameter is then an array of shape
+            (m, 1), and the function returns shape (m, channels).
     """
 
     _kind = Kind.SHAPE
+    _vectorised = False
 
     def __init__(
-        self, function: CurveFunction, *, priors: Mapping[str, _PriorLike], name: str = "custom"
+        self,
+        function: CurveFunction,
+        *,
+        priors: Mapping[str, _PriorLike],
+        name: str = "custom",
+        vectorised: bool = False,
     ) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"name must be some text, got {name!r}")
         self._name, self._function = name, function
-        self._given = checked_priors(function, priors)
+        self._given, self._vectorised = checked_priors(function, priors, vectorised), vectorised
 
     def _priors(self, frequency: Floats) -> dict[str, Prior]:
         return self._given
 
     def _bound(self, frequency: Floats) -> BoundFunction:
-        return BoundFunction(self._function, self._given, frequency)
+        return BoundFunction(self._function, self._given, frequency, self._vectorised)
 
     def _shape_specs(self, frequency: Floats) -> list[ShapeSpec]:
-        priors, function = [prior._spec() for prior in self._given.values()], self._bound(frequency)
+        priors = [prior._spec() for prior in self._given.values()]
+        function = self._bound(frequency).checked()
         return [{"form": self._name, "priors": priors, "pivot": PIVOT, "function": function}]
 
     def _describe(self, frequency: Floats) -> SignalSettings:

@@ -6,7 +6,7 @@ use pulp::{Simd, WithSimd};
 
 use super::projection::Projection;
 use super::whitener::Whitener;
-use crate::numeric::elementary::{exp, ln};
+use crate::numeric::lanes::{Lanes, Real, starts};
 use crate::numeric::prior::Prior;
 use crate::numeric::random::Random;
 use crate::numeric::simd::{InstructionSet, add_scaled, plain_dot};
@@ -44,11 +44,17 @@ impl Correlated {
     /// The rows of W, two entries each, at the `fitted` values. `None` where those are impossible.
     pub fn whitener_rows(&self, fitted: &[f64]) -> Option<Vec<f64>> {
         let mut rows = Vec::new();
-        self.fill::<pulp::Scalar>(fitted, &mut rows, &mut Vec::new()).then_some(rows)
+        self.fill(pulp::Scalar::new(), fitted, &mut rows, &mut Vec::new()).then_some(rows)
     }
 
     #[inline(always)]
-    fn fill<S: Simd>(&self, fitted: &[f64], rows: &mut Vec<f64>, spare: &mut Vec<f64>) -> bool {
+    fn fill<S: Simd>(
+        &self,
+        simd: S,
+        fitted: &[f64],
+        rows: &mut Vec<f64>,
+        spare: &mut Vec<f64>,
+    ) -> bool {
         let mut given = fitted.iter().copied();
         let [correlation, index] = self.settings.map(|setting| match setting {
             Setting::Fixed(value) => value,
@@ -63,18 +69,22 @@ impl Correlated {
         let (links, rest) = spare.split_at_mut(count);
         let (logs, scales) = rest.split_at_mut(count);
         let decay = correlation.ln();
-        for ((link, log), gap) in links.iter_mut().zip(&mut *logs).zip(&self.gaps) {
-            let power = gap * decay;
-            *link = if power > UNCORRELATED { exp::<S>(power) } else { 0.0 };
+        for at in starts::<S>(count) {
+            let power = Lanes::load(simd, &self.gaps[at..]) * decay;
+            let linked = power.constant(UNCORRELATED).below(power);
+            let link = linked.choose(power.exp(), power.constant(0.0));
+            link.store(&mut links[at..]);
             // The variance that is new in this channel.
-            *log = ln::<S>((1.0 - *link * *link).max(f64::EPSILON));
+            let variance = (link.constant(1.0) - link * link).larger(link.constant(f64::EPSILON));
+            variance.ln().store(&mut logs[at..]);
         }
         let mean_log = logs.iter().sum::<f64>() / count as f64;
         scales[0] = 0.0;
-        for ((scale, own), x) in scales[1..].iter_mut().zip(&self.scales).zip(&self.log_frequency) {
-            *scale = own * exp::<S>(-index * x);
+        for at in starts::<S>(count) {
+            let slope = (Lanes::load(simd, &self.log_frequency[at..]) * -index).exp();
+            (Lanes::load(simd, &self.scales[at..]) * slope).store(&mut scales[1 + at..]);
+            ((Lanes::load(simd, &logs[at..]) - mean_log) * -0.5).exp().store(&mut logs[at..]);
         }
-        logs.iter_mut().for_each(|log| *log = exp::<S>(0.5 * (mean_log - *log)));
         rows.resize(2 * count, 0.0);
         let factors = links.iter().zip(&*logs).zip(scales.windows(2));
         for (row, ((link, gain), pair)) in rows.as_chunks_mut().0.iter_mut().zip(factors) {
@@ -135,7 +145,7 @@ impl FittedShape {
             Whitener::Banded { rows, .. } => rows,
             _ => Vec::new(),
         };
-        if !self.shape.fill::<S>(values, &mut rows, &mut out.spare) {
+        if !self.shape.fill(simd, values, &mut rows, &mut out.spare) {
             return false;
         }
         out.projection.whitener = Whitener::Banded { width: 2, rows };

@@ -6,7 +6,7 @@
 
 use pulp::Simd;
 
-use crate::numeric::elementary::{exp, ln};
+use crate::numeric::lanes::{Lanes, Line, Real, add_outer, starts};
 use crate::numeric::prior::Prior;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 use crate::{Callback, Result};
@@ -64,12 +64,13 @@ impl Foreground {
     #[inline(always)]
     pub(crate) fn add_to<S: Simd>(
         &self,
+        simd: S,
         curve: &mut [f64],
         parameters: &[f64],
         spare: &mut [f64],
     ) -> Result<()> {
         let (offset, exponents, additions, leading_amplitude) = match &self.form {
-            Form::Custom(function) => return function(parameters, curve),
+            Form::Custom(function) => return function.add_to(1, parameters, curve),
             Form::LogLinear { offset, exponents, additions, leading_amplitude } => {
                 (offset, exponents, additions, *leading_amplitude)
             }
@@ -81,13 +82,45 @@ impl Foreground {
         for (row, &coefficient) in terms.skip(usize::from(leading_amplitude)) {
             add_scaled(spare, coefficient, row);
         }
-        for (value, &power) in curve.iter_mut().zip(&*spare) {
-            *value += amplitude * exp::<S>(power);
+        for at in starts::<S>(curve.len()) {
+            let term = Lanes::load(simd, &spare[at..]).exp();
+            term.scale_add(amplitude, Lanes::load(simd, &curve[at..])).store(&mut curve[at..]);
         }
         for (row, &coefficient) in additions.chunks_exact(curve.len()).zip(outer) {
             add_scaled(curve, coefficient, row);
         }
         Ok(())
+    }
+
+    /// The same for a log-linear form, with a point in each lane and a line for each parameter.
+    #[inline(always)]
+    pub(crate) fn add_across<S: Simd>(
+        &self,
+        simd: S,
+        curves: &mut [Line],
+        parameters: &[Line],
+        powers: &mut Vec<Line>,
+    ) {
+        let Form::LogLinear { offset, exponents, additions, leading_amplitude } = &self.form else {
+            return curves.fill(Lanes::splat(simd, f64::NAN).line());
+        };
+        let (inner, outer) = parameters.split_at(self.anchor.base.len());
+        let amplitude =
+            if *leading_amplitude { Lanes::of(simd, &inner[0]) } else { Lanes::splat(simd, 1.0) };
+        powers.resize(curves.len(), Line::default());
+        for (line, &value) in powers.iter_mut().zip(offset) {
+            Lanes::splat(simd, value).put(line);
+        }
+        let terms = exponents.chunks_exact(curves.len()).zip(inner);
+        for (row, coefficient) in terms.skip(usize::from(*leading_amplitude)) {
+            add_outer(powers, Lanes::of(simd, coefficient), row);
+        }
+        for (line, power) in curves.iter_mut().zip(&*powers) {
+            Lanes::of(simd, power).exp().mul_add(amplitude, Lanes::of(simd, line)).put(line);
+        }
+        for (row, coefficient) in additions.chunks_exact(curves.len()).zip(outer) {
+            add_outer(curves, Lanes::of(simd, coefficient), row);
+        }
     }
 
     /// Maps a point of the unit cube to parameters in place, given the signal. Returns ln of the
@@ -118,9 +151,9 @@ impl Foreground {
                 let share = dot(simd, spare, &self.data) / dot(simd, &self.data, &self.data);
                 stretch = share.clamp(0.1, 10.0).recip();
             }
-            for value in &mut *spare {
-                *value =
-                    ln::<S>(if *value > f64::MIN_POSITIVE { *value } else { f64::MIN_POSITIVE });
+            for at in starts::<S>(spare.len()) {
+                let left = Lanes::load(simd, &spare[at..]);
+                left.larger(left.constant(f64::MIN_POSITIVE)).ln().store(&mut spare[at..]);
             }
         }
 

@@ -8,6 +8,7 @@ pub mod correlated;
 pub mod foreground;
 pub(crate) mod moments;
 pub mod noise;
+mod panels;
 pub mod projection;
 pub(crate) mod quadratic_form;
 mod sigma;

@@ -2,9 +2,12 @@
 
 use std::sync::OnceLock;
 
+use pulp::Simd;
+
 use crate::likelihood::correlated::{Correlated, FittedShape};
 use crate::likelihood::projection::Projection;
 use crate::likelihood::sigma::{SigmaIntegral, draw_sigma};
+use crate::numeric::lanes::{Lanes, Line, Real};
 use crate::numeric::prior::Prior;
 use crate::numeric::random::Random;
 use crate::numeric::simd::plain_dot;
@@ -121,6 +124,25 @@ impl Noise {
         let total = chi_squared + self.floor;
         let value = self.constant - self.exponent * sigma.ln() - 0.5 * total / (sigma * sigma);
         if value < f64::INFINITY { value } else { f64::NEG_INFINITY }
+    }
+
+    /// The same for a θ in each lane, but NaN unless σ and the value are ordinary numbers.
+    #[inline(always)]
+    pub(crate) fn log_likelihood_across<S: Simd>(
+        &self,
+        simd: S,
+        chi_squared: Lanes<S>,
+        theta: &[Line],
+    ) -> Lanes<S> {
+        let sigma = match self.sigma {
+            Sigma::Fixed(sigma) => Lanes::splat(simd, sigma),
+            Sigma::Free { .. } => Lanes::of(simd, &theta[theta.len() - 1]),
+        };
+        let misfit = (chi_squared + self.floor) / (sigma * sigma);
+        let value = misfit.scale_add(-0.5, sigma.ln() * -self.exponent + self.constant);
+        value
+            .only_where(sigma.constant(1e-150).below(sigma))
+            .only_where(sigma.larger(value.abs()).below(sigma.constant(1e150)))
     }
 
     /// The likelihood with a free σ integrated out.

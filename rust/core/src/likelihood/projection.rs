@@ -4,11 +4,15 @@
 //! is a projection. Several spectra together absorb some directions only in part, and the squared
 //! length of such a row is that part.
 
+use std::sync::OnceLock;
+
 use pulp::Simd;
 
 use super::CANCELLED;
 use super::basis::{self, Coefficients};
+use super::panels::Panels;
 use super::whitener::Whitener;
+use crate::numeric::lanes::{Lanes, Line, Real, add_outer, weighted_sum};
 use crate::numeric::random::Random;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 use crate::{Error, Result};
@@ -24,6 +28,8 @@ pub struct Projection {
     pub(crate) data: Vec<f64>,
     /// Empty unless it was made from a design.
     coefficients: Coefficients,
+    /// Made for the first batch. A projection that is rebuilt serves none.
+    panels: OnceLock<Option<Panels>>,
 }
 
 fn mismatch() -> Error {
@@ -195,6 +201,32 @@ impl Projection {
             total -= dot(simd, row, curve).powi(2);
         }
         if total < CANCELLED * whole { self.squares_after_removal(curve) } else { total }
+    }
+
+    /// The same for a curve in each lane; NaN where the sums cancel.
+    #[inline(always)]
+    pub(crate) fn chi_squared_across<S: Simd>(&self, simd: S, curves: &mut [Line]) -> Lanes<S> {
+        match self.panels.get_or_init(|| Panels::new(&self.whitener)) {
+            Some(panels) => panels.apply(simd, curves),
+            None => self.whitener.apply_across(simd, curves),
+        }
+        if self.absorbs_in_part() {
+            for (row, factor) in self.rows().zip(self.row_factors()) {
+                add_outer(curves, weighted_sum(simd, row, curves) * -factor, row);
+            }
+        }
+        let [mut whole, mut other] = [Lanes::splat(simd, 0.0); 2];
+        for (line, &datum) in curves.iter_mut().zip(&self.data) {
+            let residual = Lanes::of(simd, line) - datum;
+            residual.put(line);
+            (whole, other) = (other, residual.mul_add(residual, whole));
+        }
+        let (whole, mut along_basis) = (whole + other, whole.constant(0.0));
+        for row in self.rows().take(if self.absorbs_in_part() { 0 } else { self.terms() }) {
+            let along = weighted_sum(simd, row, curves);
+            along_basis = along.mul_add(along, along_basis);
+        }
+        (whole - along_basis).only_where((whole * CANCELLED).below(whole - along_basis))
     }
 
     #[cold]

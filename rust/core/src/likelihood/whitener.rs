@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
+use crate::numeric::lanes::{Lanes, Line, weighted_sum};
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 
 /// Entries this small beside their row's diagonal are the rounding of a matrix inversion. Kept,
@@ -86,6 +87,26 @@ impl Whitener {
                     } else {
                         dot(simd, row, earlier)
                     };
+                }
+            }
+        }
+    }
+
+    /// `apply` for a curve in each lane.
+    #[inline(always)]
+    pub(crate) fn apply_across<S: Simd>(&self, simd: S, values: &mut [Line]) {
+        match self {
+            Self::Identity => {}
+            Self::Diagonal(scales) => {
+                for (line, &scale) in values.iter_mut().zip(scales) {
+                    (Lanes::of(simd, line) * scale).put(line);
+                }
+            }
+            &Self::Banded { width, ref rows } => {
+                for i in (0..values.len()).rev() {
+                    let length = width.min(i + 1);
+                    let row = &rows[(i + 1) * width - length..][..length];
+                    weighted_sum(simd, row, &values[i + 1 - length..=i]).put(&mut values[i]);
                 }
             }
         }

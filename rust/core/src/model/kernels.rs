@@ -1,8 +1,8 @@
-//! The parts of a model's evaluation that use vector instructions.
+//! The parts of one point's evaluation that use vector instructions.
 
 use pulp::{Simd, WithSimd};
 
-use super::{GROUP, Model, Scratch};
+use super::{Model, Scratch};
 use crate::Result;
 use crate::likelihood::foreground::Foreground;
 use crate::likelihood::moments::Moments;
@@ -10,6 +10,7 @@ use crate::likelihood::projection::Projection;
 use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
 use crate::signal::flexknot::{Misfit, spline};
+use crate::signal::shapes::Form;
 
 /// Defines a function whose body is compiled once for each instruction set and chosen at run time.
 macro_rules! vectorised {
@@ -27,15 +28,26 @@ macro_rules! vectorised {
                     $body
                 }
             }
-            self.instructions.$run(Op(self, ($($argument,)*)))
+            self.$run(Op(self, ($($argument,)*)))
         }
     };
 }
 
 impl Model {
+    #[inline(always)]
+    fn narrow<Op: WithSimd>(&self, op: Op) -> Op::Output {
+        self.instructions.run_narrow(op)
+    }
+
+    /// Knots are mostly scalar work, which some processors slow down after any wider instruction.
+    #[inline(always)]
+    fn narrow_with_knots<Op: WithSimd>(&self, op: Op) -> Op::Output {
+        if self.flexknot.is_some() { self.narrow(op) } else { self.instructions.run(op) }
+    }
+
     vectorised! {
         /// ln w of the curve that was last built in `scratch`.
-        pub(crate) fn log_weight via run_narrow(&model, simd, scratch: &'a Scratch) -> f64 {
+        pub(crate) fn log_weight via narrow(&model, simd, scratch: &'a Scratch) -> f64 {
             match &model.flexknot {
                 Some(flexknot) => flexknot.log_weight(simd, &scratch.knots.pieces, &model.channels),
                 None => 0.0,
@@ -45,7 +57,7 @@ impl Model {
 
     vectorised! {
         /// χ² as a quadratic in the temperatures of `knots`.
-        pub(super) fn linearise via run_narrow(
+        pub(super) fn linearise via narrow(
             &model, simd, knots: &'a [f64], misfit: Misfit<'a>, scratch: &'a mut Scratch,
             out: &'a mut Quadratic
         ) -> () {
@@ -56,7 +68,7 @@ impl Model {
     }
 
     vectorised! {
-        pub(super) fn subtract via run_narrow(
+        pub(super) fn subtract via narrow(
             &_model, simd, form: &'a QuadraticForm, others: &'a [f64], out: &'a mut Remainder
         ) -> () {
             form.subtract(simd, others, out)
@@ -66,7 +78,7 @@ impl Model {
     vectorised! {
         /// Appends the quadratic form's residuals in units of the noise, and then those of w.
         /// Returns whether `knots` describe a curve.
-        pub(super) fn append_residuals via run_narrow(
+        pub(super) fn append_residuals via narrow(
             &model, simd, knots: &'a [f64], form: &'a QuadraticForm, remainder: &'a Remainder,
             precision: f64, scratch: &'a mut Scratch, out: &'a mut Vec<f64>
         ) -> bool {
@@ -95,7 +107,7 @@ impl Model {
 
     vectorised! {
         #[inline(always)]
-        pub(super) fn chi_squared_from_moments via run_narrow(
+        pub(super) fn chi_squared_from_moments via narrow(
             &model, simd, moments: &'a Moments, knots: &'a [f64], scratch: &'a mut Scratch
         ) -> f64 {
             if model.build_knots(knots, scratch) {
@@ -110,38 +122,26 @@ impl Model {
     }
 
     vectorised! {
-        /// Takes a few rows through each stage together, so that the processor overlaps them.
-        pub(super) fn likelihoods_from_moments via run_narrow(
-            &model, simd, moments: &'a Moments, rows: &'a [f64], out: &'a mut [f64],
-            scratch: &'a mut Scratch
-        ) -> () {
-            let Some(flexknot) = &model.flexknot else { return };
-            let width = (rows.len() / out.len().max(1)).max(1);
-            for (rows, out) in rows.chunks(GROUP * width).zip(out.chunks_mut(GROUP)) {
-                let mut valid = [false; GROUP];
-                let curves = rows.chunks_exact(width).zip(&mut scratch.group);
-                for ((theta, curve), valid) in curves.zip(&mut valid) {
-                    *valid = flexknot.build(model.noise.split(theta).0, &model.channels, curve);
-                }
-                let mut found = [Some(f64::INFINITY); GROUP];
-                for ((value, curve), valid) in found.iter_mut().zip(&scratch.group).zip(valid) {
-                    if valid {
-                        *value = moments.chi_squared(simd, &curve.pieces);
-                    }
-                }
-                for ((theta, value), found) in rows.chunks_exact(width).zip(out).zip(found) {
-                    let (knots, sigma) = model.noise.split(theta);
-                    let chi_squared =
-                        found.unwrap_or_else(|| model.chi_squared_at_channels(knots, scratch));
-                    *value = model.noise.log_likelihood(chi_squared, sigma);
-                }
-            }
+        /// Returns whether the parameters describe such a signal.
+        pub(super) fn add_shape via narrow_with_knots(
+            &model, simd, form: &'a Form, parameters: &'a [f64], curve: &'a mut [f64]
+        ) -> Result<bool> {
+            form.add_to(simd, curve, model.grid(), parameters)
+        }
+    }
+
+    vectorised! {
+        /// χ² of a `curve` that holds any non-linear foreground too, and is overwritten.
+        pub(super) fn chi_squared_of via narrow_with_knots(
+            &_model, simd, projection: &'a Projection, curve: &'a mut [f64]
+        ) -> f64 {
+            projection.chi_squared(simd, curve)
         }
     }
 
     vectorised! {
         /// Sets the curve in `scratch` to that of the knots, if any. Returns whether they make one.
-        pub(super) fn fill_knots via run_narrow(
+        pub(super) fn fill_knots via narrow(
             &model, _simd, knots: &'a [f64], scratch: &'a mut Scratch
         ) -> bool {
             let frequency = model.channels.frequency();
@@ -159,28 +159,29 @@ impl Model {
 
     vectorised! {
         /// Adds a non-linear foreground, if there is one, to the curve in `scratch`.
-        pub(super) fn add_foreground via run_narrow(
-            &model, _simd, parameters: &'a [f64], scratch: &'a mut Scratch
+        pub(super) fn add_foreground via narrow(
+            &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch
         ) -> Result<()> {
             let Some(foreground) = &model.foreground else { return Ok(()) };
             let own = &parameters[model.foreground_entries(parameters.len())];
-            foreground.add_to::<S>(&mut scratch.curve, own, &mut scratch.spare)
+            foreground.add_to(simd, &mut scratch.curve, own, &mut scratch.spare)
         }
     }
 
-    vectorised! {
-        pub(super) fn chi_squared_from_signal via run_narrow(
-            &model, simd, projection: &'a Projection, parameters: &'a [f64],
-            scratch: &'a mut Scratch
-        ) -> Result<f64> {
-            model.add_foreground(parameters, scratch)?;
-            Ok(projection.chi_squared(simd, &mut scratch.curve))
-        }
+    /// χ² of the signal in `scratch`.
+    pub(super) fn chi_squared_from_signal(
+        &self,
+        projection: &Projection,
+        parameters: &[f64],
+        scratch: &mut Scratch,
+    ) -> Result<f64> {
+        self.add_foreground(parameters, scratch)?;
+        Ok(self.chi_squared_of(projection, &mut scratch.curve))
     }
 
     vectorised! {
         /// Appends the exact residuals of the signal in `scratch`, times `scale`, and those of w.
-        pub(super) fn append_exact_residuals via run_narrow(
+        pub(super) fn append_exact_residuals via narrow(
             &model, simd, projection: &'a Projection, parameters: &'a [f64], scale: f64,
             scratch: &'a mut Scratch, out: &'a mut Vec<f64>
         ) -> Result<()> {
@@ -196,7 +197,7 @@ impl Model {
     }
 
     vectorised! {
-        pub(super) fn place via run_narrow(
+        pub(super) fn place via narrow(
             &_model, simd, foreground: &'a Foreground, values: &'a mut [f64],
             scratch: &'a mut Scratch
         ) -> f64 {

@@ -4,9 +4,11 @@
 //! noise's shape, and a free σ. The number of knots is read from its length, so one model serves
 //! every N.
 
+mod across;
 mod forms;
 mod kernels;
 mod posterior;
+mod sheet;
 mod space;
 mod target;
 #[cfg(test)]
@@ -17,32 +19,37 @@ use std::sync::{Arc, OnceLock};
 
 use self::forms::Forms;
 pub use self::posterior::ModelTarget;
+use self::sheet::Sheet;
 pub use self::space::Space;
 pub use self::target::{Differentiable, Target};
 use crate::likelihood::channels::Channels;
 use crate::likelihood::correlated::Reshaped;
 use crate::likelihood::foreground::Foreground;
-use crate::likelihood::moments::Moments;
+use crate::likelihood::moments::{Moments, MomentsAcross};
 use crate::likelihood::noise::Noise;
 use crate::likelihood::projection::Projection;
 use crate::numeric::prior::Prior;
 use crate::numeric::simd::InstructionSet;
 use crate::numeric::simd::add_scaled;
 use crate::signal::flexknot::{Curve, FlexKnot};
-use crate::signal::shapes::Shape;
+use crate::signal::shapes::{Grid, Shape};
 use crate::{Error, Result};
-
-/// The rows of a batch that are evaluated together.
-const GROUP: usize = 8;
 
 /// Working room that is reused between calls, so that none allocates.
 #[derive(Default)]
 pub struct Scratch {
     knots: Curve,
-    group: [Curve; GROUP],
     curve: Vec<f64>,
     spare: Vec<f64>,
     reshaped: Reshaped,
+    across: across::Room,
+}
+
+impl Scratch {
+    fn hold(&mut self, curve: &[f64]) {
+        curve.clone_into(&mut self.curve);
+        self.spare.resize(curve.len(), 0.0);
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,7 +79,10 @@ pub struct Model {
     pub(crate) priors: Vec<Prior>,
     /// How many of those, at the end, are of the noise's shape.
     noise_parameters: usize,
+    log_frequency: Vec<f64>,
     moments: Option<Moments>,
+    /// Made for the first batch.
+    moments_across: OnceLock<Option<MomentsAcross>>,
     instructions: InstructionSet,
     /// The samplers' views of the priors and of χ², made when the first one asks.
     space: OnceLock<Space>,
@@ -97,6 +107,7 @@ impl Model {
         let noise_parameters = noise.shape_priors().count();
         let forms = Forms::new(foreground.as_ref(), noise_parameters);
         Self {
+            log_frequency: channels.frequency().iter().map(|x| x.ln()).collect(),
             channels,
             projection,
             noise,
@@ -106,6 +117,7 @@ impl Model {
             priors,
             noise_parameters,
             moments,
+            moments_across: OnceLock::new(),
             instructions,
             space: OnceLock::new(),
             forms,
@@ -114,6 +126,10 @@ impl Model {
 
     pub fn channel_count(&self) -> usize {
         self.channels.count()
+    }
+
+    fn grid(&self) -> Grid<'_> {
+        (self.channels.frequency(), &self.log_frequency)
     }
 
     /// The length of θ with this many knots.
@@ -192,12 +208,23 @@ impl Model {
         scratch: &mut Scratch,
     ) -> Result<()> {
         let width = rows.len() / out.len().max(1);
-        if let (Some(moments), Quantity::Likelihood) = (&self.moments, quantity) {
-            self.likelihoods_from_moments(moments, rows, out, scratch);
-            return Ok(());
+        let row = |index: usize| &rows[index * width..(index + 1) * width];
+        if let Some(most) = self.points_a_call().filter(|_| quantity != Quantity::SignalPrior) {
+            let rows: Vec<&[f64]> = (0..out.len()).map(row).collect();
+            let mut sheets = rows.chunks(most).zip(out.chunks_mut(most));
+            return sheets
+                .try_for_each(|(rows, out)| self.evaluate_sheet(quantity, rows, out, scratch));
+        }
+        match self.batch(quantity, rows, out, &mut scratch.across) {
+            Some(batch) => self.instructions.run_wide(batch),
+            None => out.fill(f64::NAN),
         }
         for (index, value) in out.iter_mut().enumerate() {
-            *value = self.evaluate(quantity, &rows[index * width..(index + 1) * width], scratch)?;
+            if value.is_nan() {
+                *value = self.evaluate(quantity, row(index), scratch)?;
+            } else if quantity == Quantity::Posterior {
+                *value += self.log_prior(row(index));
+            }
         }
         Ok(())
     }
@@ -256,7 +283,7 @@ impl Model {
     fn add_shapes(&self, mut rest: &[f64], curve: &mut [f64]) -> Result<bool> {
         for shape in &self.shapes {
             let (own, others) = rest.split_at(shape.priors.len());
-            if !shape.form.add_to(curve, self.channels.frequency(), own)? {
+            if !self.add_shape(&shape.form, own, curve)? {
                 return Ok(false);
             }
             rest = others;
@@ -282,23 +309,24 @@ impl Model {
         })
     }
 
-    /// Writes the signal at the channels for θ without σ, plus a non-linear foreground if asked.
-    pub fn curve(
-        &self,
-        parameters: &[f64],
-        with_foreground: bool,
-        scratch: &mut Scratch,
-        out: &mut [f64],
-    ) -> Result<()> {
-        if !self.fill_signal(parameters, scratch)? {
-            return Err(Error::input(format!(
-                "{parameters:?} describes no signal; knots must ascend, and widths be positive"
-            )));
+    /// Writes the signal at the channels for each θ without σ, plus a non-linear foreground if asked.
+    pub fn curves(&self, rows: &[&[f64]], with_foreground: bool, out: &mut [f64]) -> Result<()> {
+        // Without a vectorised function, a few at a time stay in the cache.
+        let (most, scratch) = (self.points_a_call().unwrap_or(8), &mut Scratch::default());
+        for (rows, out) in rows.chunks(most).zip(out.chunks_mut(most * self.channel_count())) {
+            let mut sheet =
+                Sheet::of_signals(self, rows.concat(), vec![true; rows.len()], scratch)?;
+            if let Some(point) = sheet.usable.iter().position(|usable| !usable) {
+                return Err(Error::input(format!(
+                    "{:?} describes no signal; knots must ascend, and widths be positive",
+                    rows[point]
+                )));
+            }
+            if with_foreground {
+                sheet.add_foreground(scratch)?;
+            }
+            out.copy_from_slice(&sheet.curves);
         }
-        if with_foreground {
-            self.add_foreground(parameters, scratch)?;
-        }
-        out.copy_from_slice(&scratch.curve);
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! A model as the samplers see it: σ integrated out, and a prior that is uniform.
 
+use super::sheet::Sheet;
 use super::{Model, Scratch, Space, Target};
 use crate::Result;
 use crate::likelihood::correlated::Reshaped;
@@ -189,12 +190,52 @@ impl<'a> ModelTarget<'a> {
         Ok(true)
     }
 
-    /// Writes the parameters at a sampler's point, followed by a draw of σ.
-    pub fn complete(&mut self, point: &[f64], random: &mut Random, out: &mut [f64]) -> Result<()> {
-        let (chi_squared, _) = self.locate(point)?;
-        out[..point.len()].copy_from_slice(&self.parameters);
-        out[point.len()] = self.model.noise.draw_sigma(chi_squared.min(f64::MAX), random);
+    /// `locate` for `count` points that lie one after another. `found` is given each one's index,
+    /// parameters, χ² and the rest of ln L.
+    fn locate_all(
+        &mut self,
+        points: &[f64],
+        count: usize,
+        mut found: impl FnMut(usize, &[f64], f64, f64),
+    ) -> Result<()> {
+        let (model, width) = (self.model, points.len() / count.max(1));
+        let Some(most) = model.points_a_call() else {
+            for index in 0..count {
+                let (chi_squared, rest) = self.locate(&points[index * width..][..width])?;
+                found(index, &self.parameters, chi_squared, rest);
+            }
+            return Ok(());
+        };
+        let (knots, placed) = (width - model.priors.len(), model.foreground_entries(width));
+        for first in (0..count).step_by(most) {
+            let size = most.min(count - first);
+            let mut parameters = points[first * width..][..size * width].to_vec();
+            for (entry, prior) in
+                (knots..).zip(&model.priors).filter(|(at, _)| !placed.contains(at))
+            {
+                parameters[entry..].iter_mut().step_by(width).for_each(|u| *u = prior.quantile(*u));
+            }
+            let scratch = &mut self.scratch;
+            let mut sheet = Sheet::of_signals(model, parameters, vec![true; size], scratch)?;
+            let log_jacobians = sheet.place_foreground(scratch);
+            sheet.add_foreground(scratch)?;
+            for (point, log_jacobian) in log_jacobians.into_iter().enumerate() {
+                let (chi_squared, log_volume) = sheet.misfit(point, scratch);
+                let rest = if sheet.usable[point] { log_jacobian + log_volume } else { 0.0 };
+                found(first + point, sheet.parameters(point), chi_squared, rest);
+            }
+        }
         Ok(())
+    }
+
+    /// For each of a sampler's points, writes its parameters followed by a draw of σ.
+    pub fn complete(&mut self, points: &[f64], random: &mut Random, out: &mut [f64]) -> Result<()> {
+        let noise = &self.model.noise;
+        self.locate_all(points, out.len() - points.len(), |index, parameters, chi_squared, _| {
+            let row = &mut out[index * (parameters.len() + 1)..];
+            row[..parameters.len()].copy_from_slice(parameters);
+            row[parameters.len()] = noise.draw_sigma(chi_squared.min(f64::MAX), random);
+        })
     }
 }
 
@@ -214,6 +255,18 @@ impl Target for ModelTarget<'_> {
         };
         self.chi_squared = chi_squared;
         Ok(self.model.noise.log_marginal(chi_squared) + log_jacobian)
+    }
+
+    fn prefers_batches(&self) -> bool {
+        self.likelihood && self.model.points_a_call().is_some()
+    }
+
+    fn log_likelihoods(&mut self, points: &[f64], out: &mut [f64]) -> Result<()> {
+        debug_assert!(self.likelihood);
+        let noise = &self.model.noise;
+        self.locate_all(points, out.len(), |index, _, chi_squared, rest| {
+            out[index] = noise.log_marginal(chi_squared) + rest;
+        })
     }
 
     fn log_weight(&mut self) -> f64 {

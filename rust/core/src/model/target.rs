@@ -12,6 +12,20 @@ pub trait Target {
 
     fn log_likelihood(&mut self, point: &[f64]) -> Result<f64>;
 
+    /// Whether `log_likelihoods` is much quicker than a call for each point.
+    fn prefers_batches(&self) -> bool {
+        false
+    }
+
+    /// ln L at points that lie one after another.
+    fn log_likelihoods(&mut self, points: &[f64], out: &mut [f64]) -> Result<()> {
+        let width = points.len() / out.len().max(1);
+        for (index, value) in out.iter_mut().enumerate() {
+            *value = self.log_likelihood(&points[index * width..][..width])?;
+        }
+        Ok(())
+    }
+
     /// ln w ≤ 0 at the point last given to `log_likelihood`. It is asked for apart, since most
     /// proposals fail on the likelihood alone.
     fn log_weight(&mut self) -> f64;

@@ -3,14 +3,25 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use pulp::{Scalar, Scalar128b, Scalar256b, Scalar512b, Simd};
+use pulp::{Scalar, Scalar128b, Scalar256b, Scalar512b, Simd, WithSimd};
 
+use super::across::Batch;
 use super::{Model, ModelTarget, Quantity, Scratch, Target};
 use crate::numeric::quadratic::Quadratic;
+use crate::numeric::random::Random;
+use crate::numeric::simd::InstructionSet;
 use crate::signal::flexknot::Misfit;
 use crate::testing::{Variant, model_on, weak_model};
 
 const KNOTS: [f64; 10] = [53.0, 61.0, 72.5, 84.0, 93.0, 0.1, 0.4, -0.5, -0.3, 0.6];
+
+const VARIANTS: [Variant; 5] = [
+    Variant::Plain,
+    Variant::WithTrough,
+    Variant::Correlated,
+    Variant::FittedNoise,
+    Variant::Absorbing,
+];
 
 /// χ² from the moments, and the linearised fit, with vectors of this width.
 fn from_moments(simd: impl Simd, model: &Model) -> (f64, Vec<f64>) {
@@ -30,7 +41,7 @@ fn from_moments(simd: impl Simd, model: &Model) -> (f64, Vec<f64>) {
 
 #[test]
 fn every_vector_width_gives_the_same_fit() {
-    let (model, mut scratch) = (weak_model(Variant::Plain), Scratch::default());
+    let model = weak_model(Variant::Plain);
     let (expected, fit) = from_moments(Scalar::new(), &model);
     for (chi_squared, other) in [from_moments(Scalar128b, &model), from_moments(Scalar256b, &model)]
     {
@@ -38,7 +49,7 @@ fn every_vector_width_gives_the_same_fit() {
         assert!(fit.iter().zip(other).all(|(a, b)| (a - b).abs() < 1e-12));
     }
     let mut curve = vec![0.0; model.channel_count()];
-    model.curve(&KNOTS, false, &mut scratch, &mut curve).unwrap();
+    model.curves(&[&KNOTS], false, &mut curve).unwrap();
     assert!((model.projection.chi_squared(Scalar512b, &mut curve) - expected).abs() < 1e-12);
 
     // At the knots that it was taken at, the quadratic is exact.
@@ -55,16 +66,9 @@ fn every_vector_width_gives_the_same_fit() {
 
 #[test]
 fn the_quadratic_form_has_the_slope_of_the_likelihood() {
-    let variants = [
-        Variant::Plain,
-        Variant::WithTrough,
-        Variant::Correlated,
-        Variant::FittedNoise,
-        Variant::Absorbing,
-    ];
     // The long spectrum is binned, which is close but not exact.
     for (count, tolerance) in [(24, 1e-6), (1000, 0.02)] {
-        for variant in variants {
+        for variant in VARIANTS {
             let model = model_on(count, variant);
             let (mut target, mut fit) = (ModelTarget::new(&model, true), Quadratic::default());
             // The first lies in the middle of a stretch, where the form of a fitted noise is taken.
@@ -89,6 +93,56 @@ fn the_quadratic_form_has_the_slope_of_the_likelihood() {
             );
         }
     }
+}
+
+#[test]
+fn a_batch_agrees_with_single_calls_on_every_instruction_set() {
+    let mut random = Random::new(3);
+    for (variant, count) in VARIANTS.into_iter().flat_map(|variant| [(variant, 24), (variant, 61)])
+    {
+        let mut model = model_on(count, variant);
+        let width = model.dimension(5);
+        let mut rows: Vec<f64> = (0..1003 * width).map(|_| random.uniform()).collect();
+        rows.chunks_exact_mut(width).for_each(|row| model.transform(row));
+        rows.swap(3 * width, 3 * width + 1);
+        for (name, instructions) in InstructionSet::available() {
+            model.instructions = instructions;
+            let (mut found, scratch) = (vec![0.0; 1003], &mut Scratch::default());
+            model.evaluate_rows(Quantity::Posterior, &rows, &mut found, scratch).unwrap();
+            assert_eq!(found[3], f64::NEG_INFINITY);
+            for (row, value) in rows.chunks_exact(width).zip(found) {
+                let expected = model.evaluate(Quantity::Posterior, row, scratch).unwrap();
+                let close = value == expected || (value / expected - 1.0).abs() < 1e-9;
+                assert!(close, "{variant:?} {name} {row:?}: {value} {expected}");
+            }
+        }
+    }
+}
+
+/// Single calls would hide a batch that gave up on every lane, so this goes without them.
+#[test]
+fn a_batch_serves_nearly_every_point_at_every_width() {
+    fn check(run: impl Fn(Batch)) {
+        let (mut random, scratch) = (Random::new(4), &mut Scratch::default());
+        for variant in VARIANTS.into_iter().filter(|&variant| variant != Variant::FittedNoise) {
+            let model = model_on(61, variant);
+            let width = model.dimension(5);
+            let mut rows: Vec<f64> = (0..1003 * width).map(|_| random.uniform()).collect();
+            rows.chunks_exact_mut(width).for_each(|row| model.transform(row));
+            let mut found = vec![0.0; 1003];
+            let batch = model.batch(Quantity::Target, &rows, &mut found, &mut scratch.across);
+            run(batch.unwrap());
+            assert!(found.iter().filter(|value| value.is_nan()).count() < 10, "{variant:?}");
+            for (row, value) in rows.chunks_exact(width).zip(found) {
+                let expected = model.evaluate(Quantity::Target, row, scratch).unwrap();
+                let close = value.is_nan() || (value / expected - 1.0).abs() < 1e-9;
+                assert!(close, "{variant:?} {row:?}: {value} {expected}");
+            }
+        }
+    }
+    check(|batch| batch.with_simd(Scalar128b));
+    check(|batch| batch.with_simd(Scalar512b));
+    check(|batch| InstructionSet::best().run_wide(batch));
 }
 
 thread_local! {

@@ -2,7 +2,8 @@
 
 pub mod batch;
 pub(crate) mod cubic;
-pub(crate) mod elementary;
+mod elementary;
+pub(crate) mod lanes;
 pub mod prior;
 pub mod quadratic;
 pub mod random;

@@ -30,6 +30,20 @@ impl InstructionSet {
         self.0.dispatch(op)
     }
 
+    /// Runs code that gains from eight lanes. AVX2 then pairs its registers, whose chains of
+    /// dependent steps overlap.
+    #[inline(always)]
+    pub(crate) fn run_wide<Op: WithSimd>(self, op: Op) -> Op::Output {
+        #[cfg(target_arch = "x86_64")]
+        if let Arch::V3(simd) = self.0 {
+            return simd.vectorize(
+                #[inline(always)]
+                || op.with_simd(pulp::x86::V3_512b(simd)),
+            );
+        }
+        self.0.dispatch(op)
+    }
+
     /// Runs code that needs vectors of at most four lanes, the coefficients of a cubic.
     #[inline(always)]
     pub(crate) fn run_narrow<Op: WithSimd>(self, op: Op) -> Op::Output {
@@ -39,6 +53,12 @@ impl InstructionSet {
         }
         self.0.dispatch(op)
     }
+}
+
+/// Whether each vector is a pair of AVX2's registers.
+#[inline(always)]
+pub(crate) const fn paired<S: Simd>() -> bool {
+    S::F64_LANES == 8 && S::REGISTER_COUNT == 8
 }
 
 /// a·b + c, fused only where the processor can do so in one instruction.

@@ -1,5 +1,6 @@
 //! Nested sampling of L·w, by slice sampling in the live points' whitened frame.
 
+mod lockstep;
 mod points;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,9 @@ pub const EXCLUDED: f64 = -1e29;
 const REMAINING_EVIDENCE: f64 = 1e-3;
 /// How many draws from the prior, for each live point, may be spent looking for finite ones.
 const MOST_PRIOR_DRAWS: usize = 2000;
+/// For a target that prefers batches, one in this many live points is replaced at a time. The error
+/// on ln Z is then 6% larger.
+const LOCKSTEP_SHARE: usize = 5;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Settings {
@@ -85,13 +89,16 @@ impl Nested {
     pub fn advance(&mut self, target: &mut impl Target, budget: &Budget) -> Result<bool> {
         let space = target.space().clone();
         let moves = if space.knots.is_some() { menu(&space, false, true) } else { Vec::new() };
+        let together = target.prefers_batches() && space.knots.is_none() && space.extras > 0;
+        let deaths = if together { self.settings.live_points.div_ceil(LOCKSTEP_SHARE) } else { 1 };
         while !self.finished {
             match self.contour {
                 None => self.draw_from_prior(target)?,
-                Some(contour) if self.live.count() < self.settings.live_points => {
-                    self.replenish(target, &space, &moves, contour)?;
-                }
-                Some(_) => self.raise_contour(),
+                Some(contour) if self.live.count() < self.settings.live_points => match together {
+                    true => self.replenish_together(target, &space, contour)?,
+                    false => self.replenish(target, &space, &moves, contour)?,
+                },
+                Some(_) => self.raise_contour(deaths),
             }
             if budget.spent() {
                 break;
@@ -131,25 +138,20 @@ impl Nested {
         Ok(())
     }
 
-    /// Kills every point on the lowest contour. Tied points go before any is replaced, which gives
-    /// a plateau its true volume.
-    fn raise_contour(&mut self) {
-        let values = &self.live.log_target;
-        let lowest = values.iter().copied().fold(f64::INFINITY, f64::min);
-        let highest = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        self.finished = lowest == highest
+    /// Kills the points on the lowest contours, until `deaths` have gone or only the highest is
+    /// left. Tied points go before any is replaced, which gives a plateau its true volume.
+    fn raise_contour(&mut self, deaths: usize) {
+        let lowest = |live: &Points| live.log_target.iter().copied().fold(f64::INFINITY, f64::min);
+        let highest = self.live.log_target.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        self.finished = lowest(&self.live) == highest
             || highest + self.log_volume < self.log_evidence + REMAINING_EVIDENCE.ln();
-        self.contour = Some(lowest);
-        while self.live.count() > 0 {
-            let values = &self.live.log_target;
-            let next = if self.finished {
-                values.iter().copied().fold(f64::INFINITY, f64::min)
-            } else {
-                lowest
-            };
-            let Some(index) = values.iter().position(|&value| value == next) else {
-                break;
-            };
+        for dead in 0.. {
+            let next = lowest(&self.live);
+            let due =
+                self.finished || Some(next) == self.contour || (dead < deaths && next < highest);
+            let index = self.live.log_target.iter().position(|&value| value == next);
+            let Some(index) = index.filter(|_| due) else { break };
+            self.contour = Some(next);
             let shrinkage = -1.0 / self.live.count() as f64;
             let share = if self.finished && self.live.count() == 1 {
                 0.0

@@ -7,7 +7,8 @@ use super::*;
 use crate::model::Space;
 use crate::testing::mean_and_error;
 
-struct Function(Space, fn(&[f64]) -> f64);
+/// The last field is whether it prefers batches.
+struct Function(Space, fn(&[f64]) -> f64, bool);
 
 impl Target for Function {
     fn space(&self) -> &Space {
@@ -16,6 +17,10 @@ impl Target for Function {
 
     fn log_likelihood(&mut self, point: &[f64]) -> Result<f64> {
         Ok(self.1(point))
+    }
+
+    fn prefers_batches(&self) -> bool {
+        self.2
     }
 
     fn log_weight(&mut self) -> f64 {
@@ -35,13 +40,19 @@ fn assert_evidence(function: fn(&[f64]) -> f64, expected: f64) {
         channels: 1,
         smooth_curves: Vec::new(),
     };
-    let (mut target, stop) = (Function(space, function), AtomicBool::new(false));
-    let (mean, error) = mean_and_error((0..24).map(|seed| {
-        let mut run = Nested::new(Settings { knots: 0, live_points: 300, slices: 16 }, seed);
-        assert!(run.advance(&mut target, &Budget::new(1e5, &stop)).unwrap());
-        run.log_evidence
-    }));
-    assert!(error < 0.06 && (mean - expected).abs() < 4.0 * error, "{mean} ± {error}");
+    for batches in [false, true] {
+        let (mut target, stop) =
+            (Function(space.clone(), function, batches), AtomicBool::new(false));
+        let (mean, error) = mean_and_error((0..24).map(|seed| {
+            let mut run = Nested::new(Settings { knots: 0, live_points: 300, slices: 16 }, seed);
+            assert!(run.advance(&mut target, &Budget::new(1e5, &stop)).unwrap());
+            run.log_evidence
+        }));
+        assert!(
+            error < 0.06 && (mean - expected).abs() < 4.0 * error,
+            "{batches}: {mean} ± {error}"
+        );
+    }
 }
 
 #[test]

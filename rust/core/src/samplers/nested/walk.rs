@@ -12,6 +12,14 @@ use crate::samplers::proposals::refit::{Refit, Tempered};
 /// The knot moves made after each slice; they cross between modes, which slices do not.
 const MOVES_PER_SLICE: usize = 4;
 
+/// A slice that has shrunk this often leaves its point where it is.
+pub(super) const MOST_TRIALS: usize = 100;
+
+/// The starting width of later slices, after one of this many trials.
+pub(super) fn retuned(width: f64, trials: usize) -> f64 {
+    (width * if trials < 3 { 1.003 } else { 0.997 }).clamp(1e-6, 100.0)
+}
+
 /// A point on its way to becoming a new live point.
 struct Walker {
     point: Vec<f64>,
@@ -22,7 +30,7 @@ struct Walker {
 }
 
 impl Nested {
-    fn update_frame(&mut self) {
+    pub(super) fn update_frame(&mut self) {
         let (count, dimension) = (self.live.count(), self.live.point(0).len());
         let mut centred =
             Mat::from_fn(count, dimension, |i, j| self.live.coordinates[i * dimension + j]);
@@ -72,10 +80,9 @@ impl Nested {
         let (mut widths, mut scales) = (self.widths, self.scales.clone());
         for slice in 0..self.settings.slices {
             let kind = if self.live.count() >= 2 { slice % 2 } else { 0 };
-            self.choose_direction(kind, &mut direction);
+            self.choose_direction(kind, None, &mut direction);
             let trials = self.slice(target, &mut walker, &direction, self.widths[kind], contour)?;
-            widths[kind] =
-                (widths[kind] * if trials < 3 { 1.003 } else { 0.997 }).clamp(1e-6, 100.0);
+            widths[kind] = retuned(widths[kind], trials);
             for _ in 0..MOVES_PER_SLICE.min(moves.len()) {
                 let kind = moves[self.random.index(moves.len())];
                 scales.tune(kind, self.try_move(target, &mut walker, space, kind, contour)?, 0.002);
@@ -87,8 +94,14 @@ impl Nested {
         Ok(())
     }
 
-    /// A random unit vector of the whitened frame, or the line through two live points.
-    fn choose_direction(&mut self, kind: usize, direction: &mut [f64]) {
+    /// A random unit vector of the whitened frame, or the line through two live points other than
+    /// the `excluded` one.
+    pub(super) fn choose_direction(
+        &mut self,
+        kind: usize,
+        excluded: Option<usize>,
+        direction: &mut [f64],
+    ) {
         direction.fill(0.0);
         if kind == 0 {
             let dimension = direction.len();
@@ -96,7 +109,8 @@ impl Nested {
                 add_scaled(direction, self.random.normal() / (dimension as f64).sqrt(), column);
             }
         } else {
-            let (a, b) = self.random.pair(self.live.count());
+            let (a, b) = self.random.pair(self.live.count() - usize::from(excluded.is_some()));
+            let [a, b] = [a, b].map(|at| at + usize::from(excluded.is_some_and(|gap| at >= gap)));
             add_scaled(direction, 1.0, self.live.point(a));
             add_scaled(direction, -1.0, self.live.point(b));
         }
@@ -111,7 +125,6 @@ impl Nested {
         width: f64,
         contour: f64,
     ) -> Result<usize> {
-        const MOST_TRIALS: usize = 100;
         let mut low = -width * self.random.uniform();
         let mut high = low + width;
         for trials in 1..MOST_TRIALS {

@@ -1,5 +1,6 @@
 //! The FlexKnot signal: its knots, their priors, and the signal prior w.
 
+pub(crate) mod across;
 mod linearise;
 pub mod spline;
 

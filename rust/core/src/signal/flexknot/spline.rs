@@ -4,6 +4,7 @@ use pulp::Simd;
 
 use crate::likelihood::channels::Channels;
 use crate::numeric::cubic::{Piece, hermite};
+use crate::numeric::lanes::Real;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Interpolation {
@@ -20,16 +21,6 @@ impl Interpolation {
     }
 }
 
-#[inline(always)]
-fn smaller(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-#[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
 /// Knots, a pinned one included, and how they are joined.
 #[derive(Clone, Copy)]
 pub(crate) struct Spline<'a> {
@@ -40,38 +31,44 @@ pub(crate) struct Spline<'a> {
 
 /// The straight line between two neighbouring knots.
 #[derive(Clone, Copy)]
-pub(crate) struct Chord {
-    width: f64,
-    pub per_width: f64,
-    secant: f64,
+pub(crate) struct Chord<T = f64> {
+    pub width: T,
+    pub per_width: T,
+    pub secant: T,
 }
 
-impl Chord {
+impl<T: Real> Chord<T> {
     #[inline(always)]
-    pub fn after(x: &[f64], y: &[f64], knot: usize) -> Self {
-        let width = x[knot + 1] - x[knot];
-        let per_width = width.recip();
-        Self { width, per_width, secant: (y[knot + 1] - y[knot]) * per_width }
+    pub fn new(width: T, rise: T) -> Self {
+        let per_width = width.constant(1.0) / width;
+        Self { width, per_width, secant: rise * per_width }
     }
 
     /// The slope between this chord and the next: a weighted harmonic mean, or 0 at a turn.
     #[inline(always)]
-    fn inner_slope(self, next: Self) -> f64 {
+    pub(super) fn inner_slope(self, next: Self) -> T {
         let (a, b) = (self.secant, next.secant);
         // The first factor vanishes when the signs differ, which spares an unpredictable branch.
-        let numerator = (a * b.abs() + a.abs() * b) * (1.5 * (self.width + next.width));
+        let numerator = (a * b.abs() + a.abs() * b) * ((self.width + next.width) * 1.5);
         let weighted =
-            (2.0 * next.width + self.width) * b.abs() + (next.width + 2.0 * self.width) * a.abs();
+            (next.width * 2.0 + self.width) * b.abs() + (next.width + self.width * 2.0) * a.abs();
         numerator / (weighted + f64::MIN_POSITIVE)
     }
 
     /// The slope at the outer end of this chord: a parabola's, limited to keep the piece monotone.
     #[inline(always)]
-    fn end_slope(self, neighbour: Self) -> f64 {
+    pub(super) fn end_slope(self, neighbour: Self) -> T {
         let share = self.width / (self.width + neighbour.width);
         let slope = self.secant + share * (self.secant - neighbour.secant);
-        let limit = 3.0 * self.secant;
-        smaller(larger(slope, smaller(limit, 0.0)), larger(limit, 0.0))
+        let (limit, zero) = (self.secant * 3.0, slope.constant(0.0));
+        slope.larger(limit.smaller(zero)).smaller(limit.larger(zero))
+    }
+}
+
+impl Chord {
+    #[inline(always)]
+    pub fn after(x: &[f64], y: &[f64], knot: usize) -> Self {
+        Self::new(x[knot + 1] - x[knot], y[knot + 1] - y[knot])
     }
 
     /// The derivatives of `inner_slope` in this secant and the next.
@@ -164,7 +161,7 @@ pub(crate) fn fill<S: Simd>(pieces: &[Piece], frequency: &[f64], curve: &mut [f6
 #[inline(always)]
 pub(crate) fn range_of(values: &[f64]) -> (f64, f64) {
     let widest = (f64::INFINITY, f64::NEG_INFINITY);
-    values.iter().fold(widest, |(low, high), &value| (smaller(low, value), larger(high, value)))
+    values.iter().fold(widest, |(low, high), &value| (low.smaller(value), high.larger(value)))
 }
 
 /// The lowest and highest value at the channels, without visiting them all.
@@ -177,8 +174,8 @@ pub(crate) fn extremes<S: Simd>(pieces: &[Piece], channels: &Channels) -> (f64, 
     let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
     let mut visit = |piece: &Piece, first: usize, second: usize| {
         let (a, b) = (piece.at::<S>(frequency[first]), piece.at::<S>(frequency[second]));
-        lowest = smaller(lowest, smaller(a, b));
-        highest = larger(highest, larger(a, b));
+        lowest = lowest.smaller(a.smaller(b));
+        highest = highest.larger(a.larger(b));
     };
     for piece in pieces.iter().filter(|piece| piece.start < piece.end) {
         visit(piece, piece.start, piece.end - 1);
@@ -187,7 +184,7 @@ pub(crate) fn extremes<S: Simd>(pieces: &[Piece], channels: &Channels) -> (f64, 
         let [_, c1, c2, c3] = piece.coefficients;
         if piece.start < piece.end {
             // Without real roots this visits other channels of the piece, which does no harm.
-            let q = -(c2 + larger(c2 * c2 - 3.0 * c1 * c3, 0.0).sqrt().copysign(c2));
+            let q = -(c2 + (c2 * c2 - 3.0 * c1 * c3).larger(0.0).sqrt().copysign(c2));
             for root in [q / (3.0 * c3), c1 / q] {
                 let above = channels.count_below(piece.origin + root).max(piece.start);
                 let above = above.min(piece.end - 1);

@@ -4,8 +4,11 @@
 //! give those, but cancel ruinously in narrow pieces. So the sums are kept in a disjoint sparse
 //! table: any run of channels is two stored runs, both about one centre that lies inside it.
 
+mod across;
+
 use pulp::Simd;
 
+pub(crate) use self::across::{Lookup, MomentsAcross};
 use crate::likelihood::CANCELLED;
 use crate::likelihood::projection::Projection;
 use crate::numeric::cubic::Piece;

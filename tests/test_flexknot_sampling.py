@@ -50,6 +50,11 @@ def test_default_modes_match_the_reference(default_fit):
         modes = df.split_modes(result, between=(73, 84), cuts=(-1.25, -0.05, 0.9))
         assert [mode.weight for mode in modes] == pytest.approx(expected["mode_weights"], abs=0.03)
         assert len(families) >= 3
+        # Asked for four, it finds the paper's, though it knows nothing of those cuts.
+        found = df.find_modes(result, count=4)
+        shared = np.array([[np.mean(a.members & b.members) for a in found] for b in modes])
+        assert sorted(shared.argmax(axis=1)) == [0, 1, 2, 3]
+        assert shared.max(axis=1).sum() > 0.9
     else:
         assert families[0].weight > 0.9
 

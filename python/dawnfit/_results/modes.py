@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
+from .regrouping import regrouped
 from .result import Result
 
 #: The density costs the square of this, and a family of the smallest share still has 30 points.
@@ -24,6 +25,7 @@ _BANDWIDTH = 0.4
 _SADDLE = 0.5
 #: The least share of the curves that makes a family, and of the variance that makes a component.
 _SMALLEST_SHARE = 0.01
+_MOST_FAMILIES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,25 +60,50 @@ def split_modes(
     return _weighed(result, np.digitize(rises, edges), len(edges) + 1)
 
 
-def find_modes(result: Result) -> list[Mode]:
+def find_modes(result: Result, *, count: int | None = None) -> list[Mode]:
     """The families of mean-subtracted curves, the most probable first.
 
     A family is a peak of the posterior's density in the curves' leading principal components.
     Peaks without a clear valley between them, or with under 1% of the curves, are merged.
+
+    Args:
+        result: A fit.
+        count: How many families to return; by default as many as are found. For more, families
+            are cut where their density has the clearest valley, however slight. For fewer, the
+            closest are joined.
     """
+    validate.instance("a result", result, Result, 'df.load(folder)["flexknot"]')
+    if count is not None:
+        validate.integer("count", count, 1, _MOST_FAMILIES)
+    points = _components(result)
+    labels: Ints | None = _peaks(points) if points.size else np.zeros(len(points), np.int64)
+    if count is not None and labels is not None and labels.max() + 1 != count:
+        fewest = _SMALLEST_SHARE * len(points)
+        labels = regrouped(points, labels, count, fewest) if points.size else None
+    if labels is None:
+        raise InputError(
+            f"the curves of {result.name!r} are too alike for {count} families; ask for fewer"
+        )
+    return sorted(_weighed(result, labels, labels.max() + 1), key=lambda mode: -mode.weight)
+
+
+def _components(result: Result) -> Floats:
+    """Each curve's leading principal components, in smoothing lengths. Equal curves have none."""
     # A few hundred channels show a curve's shape as well as all of them.
     curves = result._curves[:, :: 1 + len(result.frequency) // 256]
     curves = curves - curves.mean(axis=1, keepdims=True)
     curves = curves - curves.mean(axis=0)
     variances, axes = np.linalg.eigh(curves.T @ curves / len(curves))
     if variances.sum() <= 1e-24:
-        return _weighed(result, np.zeros(len(curves), np.int64), 1)
+        return np.empty((len(curves), 0))
     # Each component gets the same spread: a broad tilt would hide the finer ones that part modes.
     leading = np.flatnonzero(variances >= min(_SMALLEST_SHARE * variances.sum(), variances[-1]))[
         -_COMPONENTS:
     ]
-    points = curves @ axes[:, leading] / (_BANDWIDTH * np.sqrt(variances[leading]))
+    return np.asarray(curves @ axes[:, leading] / (_BANDWIDTH * np.sqrt(variances[leading])))
 
+
+def _peaks(points: Floats) -> Ints:
     from scipy.spatial import KDTree
 
     tree = KDTree(points[:_MOST_POINTS])
@@ -84,30 +111,33 @@ def find_modes(result: Result) -> list[Mode]:
     sizes = np.bincount(families)
     large = np.flatnonzero(sizes[families] >= min(_SMALLEST_SHARE * tree.n, sizes.max()))
     nearest = large[KDTree(points[large]).query(points)[1]]
-    kept, labels = np.unique(families[nearest], return_inverse=True)
-    return sorted(_weighed(result, labels, len(kept)), key=lambda mode: -mode.weight)
+    return np.unique(families[nearest], return_inverse=True)[1]
 
 
 def _climb(points: Floats, neighbours: Ints) -> Ints:
     """Labels the leading points by the density peak that they lead up to (Chazal et al. 2013)."""
     from scipy.spatial.distance import cdist
 
-    blocks = np.array_split(points[: len(neighbours)], 16)
-    density = np.concatenate([np.exp(-cdist(b, points, "sqeuclidean") / 2).sum(1) for b in blocks])
-    parent = np.full(len(neighbours), -1)
+    # Small blocks stay in the cache.
+    blocks = np.array_split(points[: len(neighbours)], 256)
+    density = np.concatenate(
+        [np.exp(cdist(block, points, "sqeuclidean") * -0.5).sum(1) for block in blocks]
+    ).tolist()
+    parent, near = [-1] * len(neighbours), neighbours.tolist()
 
     def peak_of(point: int) -> int:
         while parent[point] != point:
             point = parent[point]
-        return int(point)
+        return point
 
-    for point in np.argsort(-density, kind="stable"):
-        higher = [other for other in neighbours[point] if parent[other] >= 0]
+    for point in sorted(range(len(parent)), key=lambda point: -density[point]):
+        higher = [other for other in near[point] if parent[other] >= 0]
         parent[point] = peak_of(higher[0]) if higher else point
         for other in higher[1:]:
-            lower, upper = sorted((peak_of(point), peak_of(other)), key=lambda p: (density[p], p))
-            if density[point] > _SADDLE * density[lower]:
-                parent[lower] = upper
+            if (ours := peak_of(point)) != (theirs := peak_of(other)):
+                lower, upper = sorted((ours, theirs), key=lambda p: (density[p], p))
+                if density[point] > _SADDLE * density[lower]:
+                    parent[lower] = upper
     return np.array([peak_of(point) for point in range(len(parent))])
 
 

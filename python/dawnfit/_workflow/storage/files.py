@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,6 +18,8 @@ from ..._base.errors import FolderError
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 #: How file systems say that they lack a call. The last is Linux's ENOTSUPP, from Cray's DVS.
 UNSUPPORTED = (errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL, 524)
+#: The values that show whether an array compresses.
+_SAMPLE = 8192
 
 
 def file_stem(name: str) -> str:
@@ -93,8 +96,22 @@ def write_json(path: Path, value: Mapping[str, object]) -> None:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any], *, durable: bool = True) -> None:
-    with replacing(path, durable=durable) as partial, partial.open("wb") as file:
-        np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
+    """An .npz file, in which each array is compressed if that is worth its time."""
+    with replacing(path, durable=durable) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, value in arrays.items():
+            if value is not None:
+                array = np.asarray(value)
+                pays = durable and _compresses(array)
+                archive.compression = zipfile.ZIP_DEFLATED if pays else zipfile.ZIP_STORED
+                archive.compresslevel = 1
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                    np.lib.format.write_array(file, array, allow_pickle=False)
+
+
+def _compresses(array: np.ndarray) -> bool:
+    """Random draws shrink by a few per cent, at a second for every 30 MB."""
+    sample = array.flat[array.size // 2 : array.size // 2 + _SAMPLE].tobytes()
+    return len(zlib.compress(sample, 1)) < 0.85 * len(sample)
 
 
 def read_arrays(path: Path) -> dict[str, Any]:

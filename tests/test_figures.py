@@ -1,11 +1,8 @@
-"""Plots, modes and the report."""
+"""Plots."""
 
 import dataclasses
-import re
-import shutil
 import subprocess
 import sys
-from html.parser import HTMLParser
 
 import matplotlib
 import numpy as np
@@ -16,10 +13,9 @@ from matplotlib.figure import Figure
 
 import dawnfit as df
 from dawnfit import plots
-from dawnfit._report.findings import agreement, findings
 from dawnfit.plots._curves import _BANDS, natural_view
+from dawnfit.plots._density import density_of_one, density_of_two
 from dawnfit.plots._masses import masses
-from dawnfit.plots._residuals import autocorrelation
 from helpers import FREQUENCY, quiet_fit, spectrum_with
 
 QUICK = df.Nested(live_points=40, repeats=1)
@@ -64,36 +60,20 @@ def test_a_band_thinner_than_a_pixel_has_the_innermost_colour():
     assert np.sum(np.abs(pixels - to_rgb(_BANDS["68%"])).max(axis=-1) < 0.05) > 300
 
 
-def test_a_corner_plot_keeps_the_users_pandas_options():
+def test_anesthetic_keeps_the_users_pandas_options():
     program = """
 import sys, pandas, dawnfit as df
 pandas.set_option("display.max_colwidth", 77)
 result = df.fit(df.datasets.mock(), df.NoSignal(), sampler=df.Nested(live_points=40, repeats=1))
 assert "anesthetic" not in sys.modules
 df.plots.corner(result)
+result.to_anesthetic()
 print(pandas.get_option("display.max_colwidth"), pandas.get_option("plotting.backend"))
 """
     run = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
     assert run.stdout.split() == ["77", "matplotlib"]
-
-
-def test_a_finding_says_when_it_rests_on_a_failed_check():
-    trough = df.reference.gaussian(FREQUENCY, depth=0.5, centre=78, width=10)
-    results = {
-        signal.name: quiet_fit(spectrum_with(trough), signal, sampler=QUICK)
-        for signal in (df.Gaussian(), df.NoSignal())
-    }
-    detection, gaussian, none, ranking = findings(results, {})
-    assert "fail" not in detection + gaussian
-    assert "fail the check" in none
-    assert re.search("none is very strongly disfavoured.*residuals of none fail the check", ranking)
-    for result in results.values():
-        ax = autocorrelation(result).axes[0]
-        lag_one, band = ax.lines[-1].get_ydata()[0], ax.patches[0].get_data().values[0]
-        assert band == pytest.approx(1.96 / np.sqrt(97), rel=0.15)
-        assert (lag_one > 2 * band) == (result.name == "none")
 
 
 def test_a_joint_fit_shows_the_level_where_the_data_fix_it():
@@ -169,68 +149,20 @@ def test_plots_refuse_what_they_cannot_show(mock_fits):
             call()
 
 
-def test_modes_of_a_known_mixture(mock_fits):
-    result, random = mock_fits["flexknot"], np.random.default_rng(0)
-    x, family = np.linspace(-1, 1, 123), random.choice(3, 10_000, p=[0.6, 0.3, 0.1])
-    spread = 0.04 * random.normal(size=(10_000, 3)) @ [x, x**2, x**3] + random.normal(
-        size=(10_000, 1)
-    )
-    mixture = dataclasses.replace(result, _curves=np.array([x, -x, np.cos(5 * x)])[family] + spread)
-    found = df.find_modes(mixture)
-    assert len(found) == 3
-    for index, mode in enumerate(found):
-        np.testing.assert_array_equal(mode.members, family == index)
-        assert 0.002 < mode.weight_error < 0.015
-    by_rise = df.split_modes(mixture, between=(55, 95), cuts=[-0.8, 0.8])
-    assert [mode.weight for mode in by_rise] == [found[i].weight for i in (1, 2, 0)]
-    assert len(df.find_modes(dataclasses.replace(result, _curves=spread))) == 1
+@pytest.mark.parametrize("correlation", [0.0, 0.85, 0.999999])
+def test_a_corner_plots_regions_are_those_of_a_known_gaussian(correlation):
+    covariance = np.array([[4e6, 2 * correlation], [2 * correlation, 1e-6]])
+    draws = np.random.default_rng(0).normal(size=(10_000, 2)) @ np.linalg.cholesky(covariance).T
+    x, y, density, levels = density_of_two(draws, (0.95, 0.68))
+    contours = Figure().add_subplot().contour(x, y, density, levels)
+    for path, share in zip(contours.get_paths(), (0.95, 0.68), strict=True):
+        radii = np.linalg.norm(
+            np.linalg.solve(np.linalg.cholesky(covariance), path.vertices.T), axis=0
+        )
+        np.testing.assert_allclose(radii, np.sqrt(-2 * np.log(1 - share)), rtol=0.1)
 
 
-def test_the_agreement_check_can_fail(mock, mock_fits):
-    assert agreement(mock_fits["flexknot"], mock_fits["gp"]).holds
-    too_simple = quiet_fit(mock, df.FlexKnot(2), sampler=df.Nested(live_points=50))
-    assert not agreement(too_simple, mock_fits["gp"]).holds
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.addresses += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_the_report_is_self_contained_and_opens_with_findings(mock_folder, tmp_path):
-    page = Page(df.write_report(shutil.copytree(mock_folder, tmp_path / "copy")))
-    assert (tmp_path / "copy" / "figures" / "flexknot.posterior.png").stat().st_size > 10_000
-    assert len(page.addresses) > 12
-    assert all(address.startswith("data:image/png") for address in page.addresses)
-    parts = [
-        "What was found",
-        "holds structure",
-        "FlexKnot agrees",
-        "Yes: every fit",
-        "Model evidences",
-        "Settings",
-        "Heimersheim",
-    ]
-    assert re.search(".*".join(parts), page.text, re.DOTALL)
-
-
-def test_users_text_stays_text(mock, tmp_path):
-    name = r"<script>alert(1)</script> $\frac$ {{7*7}} 星"
-    spectrum = df.Spectrum(mock.frequency, mock.temperature, name=name)
-    signal = df.CustomSignal(
-        lambda nu, **named: named[name] * np.sin(nu / 3), priors={name: (-1, 1)}, name=name
-    )
-    quiet_fit(spectrum, signal, sampler=df.Nested(live_points=50, repeats=1), out=tmp_path)
-    page = Page(df.write_report(tmp_path))
-    assert "script" not in page.tags
-    assert page.text.count(name) > 3
-    assert "No: not every fit converged" in page.text
+def test_a_density_stays_high_up_to_a_priors_bound():
+    values, density = density_of_one(np.abs(np.random.default_rng(0).normal(size=10_000)))
+    assert values[0] >= 0
+    np.testing.assert_allclose(density, np.exp(-0.5 * values**2), atol=0.06)

@@ -74,3 +74,9 @@ def best_value(name: str, result: Result) -> float | None:
     if value is not None and name in result._outline.angles:
         return float(nearest_turn(value, result.parameters[name]["mean"]))
     return value
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib will not take for mathematics or hide from a legend."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:60]).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown

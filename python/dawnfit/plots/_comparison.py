@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from .._results.common_view import CommonView
 from .._results.compare import labelled, require_same_data
 from .._results.comparison import Comparison
+from .._results.labels import literal
 from .._results.result import Result
 from ._curves import _MOST_CURVES, _set_limits, _shown_channels, _unbroken_runs
-from ._style import FREQUENCY, PALETTE, TEMPERATURE, add_legend, canvas, literal
+from ._style import FREQUENCY, PALETTE, TEMPERATURE, add_legend, canvas
 
 #: Five styles against seven colours give 35 lines that differ.
 _STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))

@@ -1,11 +1,10 @@
-"""Corner plots, drawn by anesthetic."""
+"""Corner plots."""
 
-import contextlib
-import importlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,10 +13,11 @@ from .._base.errors import InputError
 from .._results.angles import nearest_turn, unwrapped
 from .._results.labels import main_parameters
 from .._results.result import Result
+from ._density import density_of_one, density_of_two
 from ._style import BLUE, VERMILION, new_figure, parameter_label
 
-#: A kernel density's cost grows with the draws, and these leave 100 outside the 95% region.
-_MOST_DRAWS = 2000
+#: The share of the draws in each region, from the widest in, and its colour.
+_REGIONS = {0.95: "#B8D8EA", 0.68: "#4D9CC9"}
 
 
 def corner(
@@ -36,9 +36,6 @@ def corner(
         truth: Values to mark, by name.
         figure: An empty figure to draw on.
     """
-    with _pandas_options_kept():
-        from anesthetic.plot import kde_contour_plot_2d, kde_plot_1d
-
     validate.instance("a result", result, Result, 'df.load(folder)["gp"]')
     names, truth = chosen_parameters(result, parameters), dict(truth or {})
     if not names:
@@ -49,13 +46,14 @@ def corner(
         if name in truth:
             truth[name] = float(nearest_turn(truth[name], columns[name].mean()))
     draws = np.column_stack([columns[name] for name in names])
-    draws = draws[np.isfinite(draws).all(axis=1)][:_MOST_DRAWS]
+    draws = draws[np.isfinite(draws).all(axis=1)]
     if len(draws) < 20 or not np.ptp(draws, axis=0).all():
         raise InputError(f"too few distinct draws have all of {', '.join(names)}; name fewer")
     side = max(3.2, 1.45 * len(names) + 0.6)
-    figure = figure or new_figure(side, side)
+    figure = figure or new_figure(side, side, solved=False)
     # A fixed layout: solving for that of dozens of axes takes seconds.
-    figure.set_layout_engine("none")
+    if figure.get_layout_engine():
+        figure.set_layout_engine("none")
     margins = {
         "left": 0.85 / side,
         "bottom": 0.85 / side,
@@ -64,27 +62,37 @@ def corner(
     }
     grid = figure.add_gridspec(len(names), len(names), wspace=0.06, hspace=0.06, **margins)
     limits = [_limits(column, truth.get(name)) for name, column in zip(names, draws.T, strict=True)]
-    with _seeded_global_generator():
-        for row, column in ((i, j) for i in range(len(names)) for j in range(i + 1)):
-            ax = figure.add_subplot(grid[row, column])
-            if row == column:
-                kde_plot_1d(ax, draws[:, row], color=BLUE, ngrid_kde=100)
-                ax.set(ylim=(0, 1.1), yticks=[])
-            else:
-                kde_contour_plot_2d(ax, draws[:, column], draws[:, row], color=BLUE, ngrid_kde=900)
-                ax.set(ylim=limits[row], ylabel=parameter_label(result, names[row]))
-                ax.yaxis.set_major_locator(MaxNLocator(3))
-                if names[row] in truth:
-                    ax.axhline(truth[names[row]], color=VERMILION, lw=0.9, ls="--")
-            if names[column] in truth:
-                ax.axvline(truth[names[column]], color=VERMILION, lw=0.9, ls="--")
-            ax.set(xlim=limits[column], xlabel=parameter_label(result, names[column]))
-            ax.xaxis.set_major_locator(MaxNLocator(3))
-            ax.ticklabel_format(useOffset=False, style="plain")
-            ax.tick_params(labelsize="x-small")
-            ax.tick_params(axis="x", labelrotation=45)
-            ax.label_outer()
+    for row, column in ((i, j) for i in range(len(names)) for j in range(i + 1)):
+        ax = figure.add_subplot(grid[row, column])
+        if row == column:
+            ax.plot(*density_of_one(draws[:, row]), color=BLUE)
+        else:
+            _draw_regions(ax, draws[:, [column, row]])
+            if names[row] in truth:
+                ax.axhline(truth[names[row]], color=VERMILION, lw=0.9, ls="--")
+        if names[column] in truth:
+            ax.axvline(truth[names[column]], color=VERMILION, lw=0.9, ls="--")
+        ax.set(xlim=limits[column], ylim=(0, 1.1) if row == column else limits[row])
+        # Only the outer axes have ticks, which are most of the time that it takes to draw.
+        for axis, index, outer in (
+            (ax.xaxis, column, row == len(names) - 1),
+            (ax.yaxis, row, column == 0 < row),
+        ):
+            axis.set_visible(outer)
+            if outer:
+                axis.set_label_text(parameter_label(result, names[index]))
+                axis.set_major_locator(MaxNLocator(3))
+                axis.set_tick_params(labelsize="x-small", labelrotation=45 * (axis is ax.xaxis))
+        ax.ticklabel_format(useOffset=False, style="plain")
     return figure
+
+
+def _draw_regions(ax: Axes, draws: np.ndarray) -> None:
+    x, y, density, levels = density_of_two(draws, tuple(_REGIONS))
+    # A flat density has one level for both regions, and Matplotlib needs them to ascend.
+    edges = [*(levels * (1 - 1e-9 * np.arange(len(levels), 0, -1))), 2 * density.max()]
+    regions = ax.contourf(x, y, density, edges, colors=list(_REGIONS.values()))
+    regions.set(edgecolor=BLUE, linewidth=0.5, antialiased=True)
 
 
 def chosen_parameters(result: Result, parameters: str | Sequence[str] | None) -> list[str]:
@@ -105,24 +113,3 @@ def _limits(draws: np.ndarray, marked: float | None) -> tuple[float, float]:
     shown = [*np.percentile(draws, [0.2, 99.8]), *([] if marked is None else [marked])]
     padding = 0.05 * (max(shown) - min(shown))
     return min(shown) - padding, max(shown) + padding
-
-
-def _pandas_options_kept() -> contextlib.AbstractContextManager[None]:
-    """Importing anesthetic sets these, which belong to the user."""
-    pandas = importlib.import_module("pandas")
-    names = ("display.max_colwidth", "plotting.backend")
-    kept: contextlib.AbstractContextManager[None] = pandas.option_context(
-        *(item for name in names for item in (name, pandas.get_option(name)))
-    )
-    return kept
-
-
-@contextlib.contextmanager
-def _seeded_global_generator() -> Iterator[None]:
-    """anesthetic draws from NumPy's global generator, which belongs to the user."""
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(0)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats, Ints
+from .._results.labels import literal
 from .._results.modes import Mode, find_modes
 from .._results.outline import Kind
 from .._results.result import Result
 from .._results.theory import Ranking
 from ._masses import masses
-from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas, literal
+from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas
 
 _BANDS = {"68%": "#3A8FC4", "95%": "#9AC8E6", "99.7%": "#DCEBF6"}
 #: The signal's size over its level's error, above which the raw curve is shown.
@@ -50,25 +50,24 @@ def contours(
         overlay: Another fit, such as the flattened Gaussian, whose best curve to show.
         ax: The axes to draw on.
     """
-    from fgivenx.plot import plot
+    from scipy.special import ndtri
 
     figure, ax = canvas(result, ax)
     view = view or natural_view(result)
     shown = _shown_channels(result)
     curves = result.signals(min(_MOST_CURVES, len(result._curves)), view=view)[:, shown]
     temperature, mass = masses(curves)
+    # In standard deviations, which vary evenly enough to interpolate between channels.
+    distance = -ndtri(mass / 2)
     for run in _unbroken_runs(result.frequency[shown]):
+        grid = (
+            np.broadcast_to(result.frequency[shown][run], mass[:, run].shape),
+            temperature[:, run],
+        )
         # From the widest in: where the bands are as thin as their edges, the last one shows.
         for sigmas, colour in reversed(list(enumerate(_BANDS.values(), 1))):
-            plot(
-                np.broadcast_to(result.frequency[shown][run], mass[:, run].shape),
-                temperature[:, run],
-                mass[:, run],
-                ax,
-                colors=ListedColormap([colour]),
-                contour_color_levels=[0, sigmas],
-                lines=False,
-            ).set_linewidth(_EDGE)
+            band = ax.contourf(*grid, distance[:, run], [-1, sigmas], colors=[colour])
+            band.set(edgecolor=colour, linewidth=_EDGE)
     for label, colour in _BANDS.items():
         ax.fill([], [], color=colour, label=label)
     inside = temperature[mass > 0.0027]
@@ -123,6 +122,7 @@ def modes(
                 zorder=3,
             )
     _finish(ax, result, "centred", np.percentile(curves, [0.3, 99.7], axis=0), _Overlays())
+    add_legend(ax, 2 if len(ax.lines) == 4 else 3)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The probability masses that fgivenx draws, computed a hundred times faster than its own."""
+"""The probability masses of fgivenx (Handley 2018), computed a hundred times faster than by it."""
 
 import numpy as np
 

@@ -1,12 +1,13 @@
 """What all figures share."""
 
+import io
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base import validate
-from .._results.labels import is_custom, symbol, unit
+from .._results.labels import is_custom, literal, symbol, unit
 from .._results.result import Result
 
 # The palette of Okabe and Ito, whose colours stay distinct under colour blindness.
@@ -21,8 +22,19 @@ TEMPERATURE = {
 }
 
 
-def new_figure(width: float = 6.0, height: float = 3.8) -> Figure:
-    return Figure(figsize=(width, height), dpi=150, layout="constrained")
+class _Figure(Figure):
+    """It shows in a notebook that has not loaded pyplot."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def new_figure(width: float = 6.0, height: float = 3.8, *, solved: bool = True) -> Figure:
+    """Its layout is `solved` for when it is drawn, which doubles the time that takes."""
+    layout: Any = "constrained" if solved else "none"
+    return _Figure(figsize=(width, height), dpi=150, layout=layout)
 
 
 def canvas(result: Result, ax: Axes | None) -> tuple[Figure, Axes]:
@@ -31,12 +43,6 @@ def canvas(result: Result, ax: Axes | None) -> tuple[Figure, Axes]:
     validate.instance("Matplotlib axes", ax, Axes, "figure.add_subplot()")
     figure: Any = ax.figure
     return figure.figure, ax  # A subfigure's own `figure` is the whole one.
-
-
-def literal(text: str) -> str:
-    """A user's text, which Matplotlib will not take for mathematics or hide from a legend."""
-    shown = "".join(c if c.isprintable() else " " for c in text[:60]).replace("$", r"\$")
-    return f" {shown}" if shown.startswith("_") else shown
 
 
 def parameter_label(result: Result, name: str) -> str:

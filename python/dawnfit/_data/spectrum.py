@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.errors import InputError
+from .._base.html_table import html_table
 from .._base.types import Floats, Ints
 from .._base.units import option, require_plausible_mhz, split_quantity, to_kelvin, to_mhz
 from .axis import resembles_a_spectrum
@@ -134,6 +135,18 @@ class Spectrum:
         span = f"{self.frequency[0]:g}-{self.frequency[-1]:g} MHz"
         dropped = f"; dropped {_counts(self.dropped)}" if self.dropped else ""
         return f"<Spectrum {self._name!r}: {len(self)} channels, {span}{dropped}>"
+
+    def _repr_html_(self) -> str:
+        frequency, temperature = self.frequency, self.temperature
+        own = [name for name in ("weight", "error") if getattr(self, name) is not None]
+        rows = {
+            "channels": str(len(self)),
+            "frequency": f"{frequency[0]:g} to {frequency[-1]:g} MHz",
+            "temperature": f"{temperature.min():g} to {temperature.max():g} K",
+            "also has": ", ".join(f"{name}s" for name in own),
+            "dropped": _counts(self.dropped),
+        }
+        return html_table(f"Spectrum {self._name}", (row for row in rows.items() if row[1]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickling would hand back writeable arrays.

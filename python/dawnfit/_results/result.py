@@ -247,6 +247,27 @@ class Result:
             return self._frame.projection.project(curves)
         return curves - curves.mean(axis=-1, keepdims=True) if view == "centred" else curves
 
+    def to_anesthetic(self) -> Any:
+        """`samples` as an `anesthetic.Samples`, with labels for its plots."""
+        from .exports import to_anesthetic
+
+        return to_anesthetic(self)
+
+    def to_arviz(self) -> Any:
+        """`samples` as the posterior of an ArviZ object, which needs ArviZ installed.
+
+        The draws are sorted by run and cut into as many equal chains. Within one they are in
+        random order, so take effective sizes from `diagnostics`.
+        """
+        from .exports import to_arviz
+
+        return to_arviz(self)
+
+    def _repr_html_(self) -> str:
+        from .overview import as_html
+
+        return as_html(self)
+
     def __repr__(self) -> str:
         caveat = "" if self.converged else ", not converged"
         return f"<Result {self.name!r}: ln Z = {self.logZ:.2f} ± {self.logZ_error:.2f}{caveat}>"

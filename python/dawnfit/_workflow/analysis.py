@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from .._base import validate
 from .._base.errors import FolderError, InputError
@@ -28,25 +28,12 @@ from .._models.signals import Signal
 from .._results.result import Result
 from .._results.summary import Settings
 from . import first_release, released_functions
+from .progress import Watcher
 from .storage.claim import purpose_of
 from .storage.files import distinct
 from .storage.folder import ResultFolder, claim_folder
 from .storage.schema import Purpose
 from .workers import Workers
-
-
-class Watcher(Protocol):
-    def progress(self, fit: str, label: str, done: int, total: int) -> None: ...
-
-    def finished(self, result: Result, *, earlier: bool) -> None: ...
-
-
-class Silent:
-    def progress(self, fit: str, label: str, done: int, total: int) -> None:
-        pass
-
-    def finished(self, result: Result, *, earlier: bool) -> None:
-        pass
 
 
 class Request(NamedTuple):
@@ -194,7 +181,7 @@ class Analysis:
     def run(
         self, pool: Workers, folder: ResultFolder | None, watcher: Watcher | None = None
     ) -> dict[str, Result]:
-        watcher = watcher or Silent()
+        watcher = watcher or Watcher()
         earlier = folder.finished() if folder else {}
         standing = {name: result for name, result in earlier.items() if not self._goes_on(result)}
         # A whole folder with nothing to continue stays as it is, even if it has fewer fits.

@@ -18,6 +18,7 @@ from .._models.signals import Signal
 from .._models.signals.flexknot import FlexKnot
 from .._results.result import Result
 from .analysis import Analysis, Plan, Request
+from .progress import watching
 from .workers import workers
 
 
@@ -34,6 +35,7 @@ def fit(
     out: StrPath | None = None,
     overwrite: bool = False,
     leave_out: Which | Iterable[Which] = (),
+    progress: bool | None = None,
 ) -> Result:
     """Finds the posterior and the evidence of one signal model.
 
@@ -46,16 +48,18 @@ def fit(
         noise: From `dawnfit.noise`; by default white, at a free level.
         convention: "exact" for the true marginal likelihood, or "paper" for the paper's scale.
         sampler: By default `Tempering` with knots, `NUTS` for the GP, and otherwise `Nested`.
-        seed: With a fixed amount of sampling, a seed gives one result on every executor.
+        seed: Without a time limit, a seed gives one result on every executor.
         executor: Runs the tasks; by default, threads on this machine.
         out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
             A fit that used up its budget goes on if the sampler now has more.
         overwrite: Whether to replace another analysis in `out`.
         leave_out: Spectra of the list to drop, each by its name or by its number from 1.
+        progress: Whether to show how far it has got; by default only in a terminal or a notebook.
     """
     request = Request(FlexKnot() if signal is None else signal, sampler)
     plan = Plan([request], foreground, noise, convention, seed)
-    (result,) = _run(SpectrumSet.of(spectrum, leave_out), plan, executor, out, overwrite).values()
+    spectra = SpectrumSet.of(spectrum, leave_out)
+    (result,) = _run(spectra, plan, executor, out, overwrite, progress).values()
     return result
 
 
@@ -71,6 +75,7 @@ def fit_all(
     out: StrPath | None = None,
     overwrite: bool = False,
     leave_out: Which | Iterable[Which] = (),
+    progress: bool | None = None,
 ) -> dict[str, Result]:
     """`fit` for several signals, each alone or paired with its sampler, into one folder.
 
@@ -84,7 +89,7 @@ def fit_all(
         for item in items
     ]
     plan = Plan(fits, foreground, noise, convention, seed)
-    return _run(SpectrumSet.of(spectrum, leave_out), plan, executor, out, overwrite)
+    return _run(SpectrumSet.of(spectrum, leave_out), plan, executor, out, overwrite, progress)
 
 
 def _run(
@@ -93,11 +98,12 @@ def _run(
     executor: Executor | None,
     out: StrPath | None,
     overwrite: bool,
+    progress: bool | None,
 ) -> dict[str, Result]:
-    with workers(executor) as pool:
+    with workers(executor) as pool, watching(progress) as watcher:
         analysis = Analysis(spectra, plan)
         with analysis.folder(None if out is None else Path(out), overwrite=overwrite) as folder:
-            results = analysis.run(pool, folder)
+            results = analysis.run(pool, folder, watcher)
     for name, result in results.items():
         for warning in result.warnings:
             warnings.warn(f"{name}: {warning}", FitWarning, stacklevel=3)

@@ -65,6 +65,17 @@ def goals(monkeypatch):
     return seen
 
 
+def test_a_withdrawn_report_leaves_its_names_to_the_user(cut_short):
+    df.write_report(cut_short)
+    fit(cut_short, max_sweeps=MORE)
+    mine = cut_short / "bands" / "flexknot.csv"
+    assert not mine.exists()
+    mine.write_text("mine")
+    with pytest.warns(df.FitWarning, match="already has bands/flexknot.csv"):
+        df.write_report(cut_short)
+    assert mine.read_text() == "mine"
+
+
 def test_a_continued_run_equals_an_uninterrupted_one(cut_short, uninterrupted, goals):
     before, reached = saved_at(cut_short), sweeps_in(cut_short)
     assert_same_results(fit(cut_short, max_sweeps=MORE), uninterrupted)

@@ -35,9 +35,11 @@ def test_fit_prints_evidences(dawnfit, tmp_path):
     )
     results = df.load(tmp_path / "dawnfit-mock")
     assert list(results) == ["flexknot", "gp", "flattened-gaussian"]
-    assert all(
-        f"{entry.logZ:.2f}" in done.stdout for entry in results["flexknot"].by_knots.values()
-    )
+    by_knots = results["flexknot"].by_knots
+    assert by_knots[5].probability < 0.01 < by_knots[7].probability
+    assert [f"{by_knots[n].logZ:.2f}" in done.stdout for n in (5, 6, 7)] == [False, True, True]
+    ending = " ".join(done.stdout.split("Findings")[1].split())
+    assert re.search("holds structure.*FlexKnot prefers 6 knots.*Gaussian has the highest", ending)
     assert "flexknot: " in done.stderr
 
 
@@ -55,6 +57,14 @@ def test_progress_is_whole_on_a_narrow_terminal(monkeypatch, capsys):
 def test_fit_writes_a_report(dawnfit, tmp_path):
     assert "report.html" in dawnfit("fit", "mock", "--signal", "none", *TWO_TERMS).stdout
     assert (tmp_path / "dawnfit-mock" / "report.html").stat().st_size > 10_000
+
+
+def test_the_help_has_every_option_in_a_panel(dawnfit):
+    panels = dict(re.findall(r"^(\w[\w ]*):\n((?: .*\n)+)", dawnfit("fit", "--help").stdout, re.M))
+    places = {"--pdf": "Output", "--knots": "Signal", "--sigma": "Noise", "--draws": "Sampling"}
+    assert all(f"  {flag} " in panels[title] for flag, title in places.items())
+    assert panels["Options"].split()[:2] == ["-h,", "--help"]
+    assert panels["Options"].count("--") == 1
 
 
 def test_the_exit_status_reaches_the_shell(tmp_path):

@@ -1,5 +1,7 @@
 """The command line. It imports the science only once a command is chosen, to start quickly."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -28,6 +30,9 @@ def main() -> None:
         signal.signal(number, _interrupt)
     # The fits use every core that the job may; a pool of BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and figures make a million lasting objects, which the usual threshold keeps visiting.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # Or it would visit them all again, just before the process ends.
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         from .app import app

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Annotated, Any, get_type_hints
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 COMMANDS = {
     "fit": "Fit one spectrum, or a batch of them.",
@@ -24,9 +24,25 @@ def command(name: str) -> Any:
     from .arguments import as_function
 
     run = import_module(f".{name}", __package__).run
+    function = as_function(get_type_hints(run)["arguments"], run)
     alone = typer.Typer(add_completion=False, rich_markup_mode=None)
-    alone.command(name, help=COMMANDS[name])(as_function(get_type_hints(run)["arguments"], run))
+    alone.command(name, help=COMMANDS[name], cls=_InPanels)(function)
     return typer.main.get_command(alone)
+
+
+class _InPanels(TyperCommand):
+    """Lists the options under their panels' titles. Rich's boxes would cut long flags short."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        panels: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            untitled = "Arguments" if parameter.param_type_name == "argument" else "Options"
+            if record := parameter.get_help_record(ctx):
+                title = getattr(parameter, "rich_help_panel", None) or untitled
+                panels.setdefault(title, []).append(record)
+        for title, records in panels.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 class _LazyGroup(TyperGroup):

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -11,8 +12,10 @@ from .._base.options import Option, setting
 from .flags import Flag, Given, flag_name
 
 Arguments = TypeVar("Arguments")
+Value = TypeVar("Value")
 
 _REQUIRED = inspect.Parameter.empty
+_PANEL = "panel"
 
 
 def positional(help: str, metavar: str) -> Any:
@@ -28,12 +31,23 @@ def group(flags: Sequence[Flag]) -> Any:
     return dataclasses.field(metadata={Flag: flags})
 
 
+def panel(title: str, first: Value) -> Value:
+    """Starts a panel of the help with this field. It lasts until the next one."""
+    field: Any = first
+    field.metadata = MappingProxyType({**field.metadata, _PANEL: title})
+    return first
+
+
 def seed_option() -> int:
     return setting(0, "The random seed. [default: 0]", "N")
 
 
 def overwrite_option() -> bool:
     return setting(False, "Replace what the output already holds.")
+
+
+def pdf_option() -> bool:
+    return setting(False, "Save the report's figures as PDF too.")
 
 
 def json_option() -> bool:
@@ -80,24 +94,30 @@ def _fields(kind: Any) -> tuple[dataclasses.Field[Any], ...]:
 
 
 def _parameters(kind: type) -> Iterator[inspect.Parameter]:
+    title = None
     for field in _fields(kind):
+        title = field.metadata.get(_PANEL, title)
         default = _REQUIRED if field.default is dataclasses.MISSING else field.default
         if Flag in field.metadata:
             for flag in field.metadata[Flag]:
                 unset = _unset(flag)
                 typed_as = bool if unset is False else flag.form.typed_as | None
-                yield _option(_identifier(flag), flag.name, flag.option, typed_as, unset)
+                yield _option(_identifier(flag), flag.name, flag.option, typed_as, unset, title)
         elif Option in field.metadata:
             name = flag_name(field.name)
-            yield _option(field.name, name, field.metadata[Option], field.type, default)
+            yield _option(field.name, name, field.metadata[Option], field.type, default, title)
         else:
             yield _parameter(field.name, field.type, field.metadata[typer.Argument], default)
 
 
-def _option(key: str, name: str, option: Option, typed_as: Any, default: Any) -> inspect.Parameter:
+def _option(
+    key: str, name: str, option: Option, typed_as: Any, default: Any, title: str | None
+) -> inspect.Parameter:
     if typed_as == bool | None:  # A switch that may be left unsaid has two forms.
         name = f"{name}/--no-{name.removeprefix('--')}"
-    info = typer.Option(name, help=option.help, metavar=option.metavar, show_default=False)
+    info = typer.Option(
+        name, help=option.help, metavar=option.metavar, show_default=False, rich_help_panel=title
+    )
     return _parameter(key, typed_as, info, default)
 
 

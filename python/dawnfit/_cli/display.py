@@ -1,28 +1,18 @@
 """Progress on standard error, and results on standard output. Users' text is never markup."""
 
 import re
+import shutil
 import sys
-import time
+import textwrap
 from collections.abc import Sequence
 from typing import Self
 
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Column
-
-from .._report.findings import (
-    checks_text,
-    evidence_text,
-    levels_text,
-    parameter_text,
-    sampling_text,
-)
+from .._report.findings import Verdict, checks_text, levels_text, sampling_text
 from .._results.checks.advice import check_warnings
 from .._results.labels import best_value, main_parameters
 from .._results.result import Result
-
-#: Seconds between lines of progress in a log.
-_LOG_INTERVAL = 5.0
+from .._results.text import evidence_text, parameter_text, probable_knots
+from .._workflow.progress import StandardError
 
 
 def say(text: str = "") -> None:
@@ -45,41 +35,32 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], indent: str = ""
     return "\n".join(indent + line for line in lines)
 
 
-class Terminal:
-    """A live line on a terminal, and a line now and then in a log."""
+def say_verdict(verdict: Verdict) -> None:
+    say("\nFindings")
+    width = min(shutil.get_terminal_size().columns, 100)
+    for line in (verdict.headline, *verdict.points, verdict.trust):
+        say(
+            textwrap.fill(
+                line, width, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
+            )
+        )
+
+
+class Terminal(StandardError):
+    """Progress, and then each fit's figures."""
 
     def __init__(self, *, brief: bool = False) -> None:
+        super().__init__()
         self._brief = brief
-        self._console = Console(stderr=True)
-        columns = (
-            SpinnerColumn(),
-            TimeElapsedColumn(table_column=Column(no_wrap=True)),
-            # It wraps, since its end says how much time is left.
-            TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
-        )
-        self._line = Progress(
-            *columns, console=self._console, transient=True, redirect_stdout=False
-        )
-        self._task = self._line.add_task("", total=None)
-        self._logged = -_LOG_INTERVAL
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stop()
-
-    def progress(self, fit: str, label: str, done: int, total: int) -> None:
-        text = f"{fit}: {label}" + (f" ({done}/{total} tasks)" if total > 1 else "")
-        if self._console.is_terminal:
-            self._line.update(self._task, description=text)
-            self._line.start()
-        elif time.monotonic() > self._logged + _LOG_INTERVAL:
-            self._logged = time.monotonic()
-            print(text, file=sys.stderr, flush=True)
+        self.clear()
 
     def finished(self, result: Result, *, earlier: bool) -> None:
-        self._stop()
+        self.clear()
         again = " (finished earlier)" if earlier else ""
         say(f"\n{result.name}: ln Z = {evidence_text(result.logZ, result.logZ_error)}{again}")
         say(f"  {'Converged' if result.converged else 'NOT CONVERGED'}: {sampling_text(result)}")
@@ -90,17 +71,18 @@ class Terminal:
         for warning in dict.fromkeys([*result.warnings, *check_warnings(result)]):
             say(f"  Warning: {as_advice_for_fit(warning) if self._brief else warning}")
 
-    def _stop(self) -> None:
-        if self._line.live.is_started:
-            self._line.stop()
-
 
 def _print_details(result: Result) -> None:
-    if result.by_knots:
+    if by_knots := result.by_knots:
+        shown = {knots: by_knots.pop(knots) for knots in probable_knots(result)}
         rows = [
             (str(knots), evidence_text(entry.logZ, entry.logZ_error), f"{entry.probability:.3f}")
-            for knots, entry in result.by_knots.items()
+            for knots, entry in shown.items()
         ]
+        if by_knots:
+            rows.append(
+                ("others", "", f"{sum(entry.probability for entry in by_knots.values()):.3f}")
+            )
         say(table(("knots", "ln Z", "probability"), rows, "  "))
     for name in main_parameters(result):
         best = best_value(name, result)

@@ -2,16 +2,20 @@
 
 import contextlib
 import itertools
+import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from .. import datasets
+from .._base.core_count import allowed_cores
 from .._base.errors import InputError
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
 from .._inference.samplers.base import SAMPLERS
-from .._report.findings import evidence_text
+from .._report.findings import families_of, verdict
 from .._report.page import render
+from .._results.text import evidence_text
 from .._workflow.analysis import Analysis, Plan
 from .._workflow.batch import Batch, Outcome
 from .._workflow.storage.claim import OccupiedError, require_available
@@ -21,14 +25,14 @@ from .._workflow.workers import Workers
 from . import sources
 from .arguments import as_typed
 from .choices import plan_of
-from .display import Terminal, say
+from .display import Terminal, say, say_verdict
 from .fit_arguments import FitArguments
 from .flags import flag_name
 from .joint import spectrum_set
 from .ranks import job_workers
 
 #: Options that do not change the results.
-_INCIDENTAL = ("spectra", "out", "overwrite", "report", "mpi")
+_INCIDENTAL = ("spectra", "out", "overwrite", "report", "pdf", "mpi")
 #: The fewest tasks that a default fit runs at a time: NUTS's chains, or Nested's repeats.
 _TASKS_A_FIT = 4
 _TRUTHS = {sources.MOCK: datasets.mock_signal, sources.MOCK_DRIFT: datasets.mock_drift_signal}
@@ -64,11 +68,13 @@ def _fit_one(arguments: FitArguments, plan: Plan, spectra: SpectrumSet, pool: Wo
         low, high = spectrum.frequency[[0, -1]]
         say(f"{spectrum.name}: {len(spectrum)} channels, {low:.1f} to {high:.1f} MHz{dropped}")
         results = analysis.run(pool, folder, terminal)
+        families = families_of(results)
+        say_verdict(verdict(results, families))
         say(f"\nResults: {out}")
         page = None
         if arguments.report is not False:
             terminal.progress("report", "drawing", 0, 1)
-            page = render(results, out)
+            page = render(results, out, families, pdf=arguments.pdf, processes=_drawers(arguments))
     if page:
         say(f"Report:  {page}")
 
@@ -83,7 +89,7 @@ def _fit_batch(
     typed = as_typed(arguments, leave_out=_INCIDENTAL)
     budget = {flag_name(name) for choice in SAMPLERS.values() for name in choice.make._budget}
     purpose = {flag: text for flag, text in typed.items() if flag not in budget}
-    afterwards = render if arguments.report else None
+    afterwards = partial(render, pdf=arguments.pdf, processes=1) if arguments.report else None
     batch = Batch(spectra, plan, purpose, budget, arguments.overwrite, afterwards)
     out = arguments.out or _default_folder(Path(arguments.spectra[0]).stem, batch.purpose_in)
     counter = itertools.count(1)
@@ -107,6 +113,11 @@ def _fit_batch(
             f"({', '.join(failed[:5])}); "
             "the table gives each cause"
         )
+
+
+def _drawers(arguments: FitArguments) -> int:
+    """The processes that draw a report. MPI does not allow a fork."""
+    return 1 if "mpi4py.MPI" in sys.modules or arguments.mpi else allowed_cores()
 
 
 def _default_folder(name: str, purpose_in: Callable[[Path], Mapping[str, object]]) -> Path:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from .._report.findings import evidence_text, with_error
 from .._results.result import Result
+from .._results.text import evidence_text, with_error
 from .fits import Fits, edges_modes
 
 _STATED = {

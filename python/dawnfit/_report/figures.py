@@ -1,4 +1,4 @@
-"""The figures of a report, saved as PNG files and kept for embedding."""
+"""The figures of a report, saved as files and kept for embedding."""
 
 import base64
 import io
@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .. import plots
@@ -17,14 +18,23 @@ from .._models.signals.shapes import FlattenedGaussian
 from .._results.checks.joint_advice import SPLITS
 from .._results.modes import Mode
 from .._results.result import Result
+from .._workflow.storage.claim import add_files, files_of
 from .._workflow.storage.files import file_stem, replacing
 from .._workflow.storage.layout import FIGURES
 from ..plots._corner import chosen_parameters
 from ..plots._curves import natural_view
 from ..plots._residuals import autocorrelation
+from ..plots._style import new_figure
+from .forked import run_forked
 
 #: With more, the panels are too small to read at the page's width.
 _MOST_CORNER_PARAMETERS = 8
+
+
+#: What the page folds away, since few readers need it.
+Fold: TypeAlias = Literal["corners", "foreground", "sampling"]
+#: The axes' place in a figure, with room for a legend of two rows.
+_MARGINS = {"left": 0.135, "bottom": 0.135, "right": 0.975, "top": 0.885}
 
 
 class _Panel(NamedTuple):
@@ -32,34 +42,94 @@ class _Panel(NamedTuple):
     topic: str
     caption: str
     draw: Callable[[], Figure]
+    fold: Fold | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
+    fit: str
+    topic: str
     caption: str
+    fold: Fold | None
     #: A data URI.
     source: str
+    #: The place of its PDF in the folder, if there is one.
+    pdf: str | None
 
 
-def save_figure(figure: Figure, path: Path) -> bytes:
+def save_figure(figure: Figure, path: Path) -> None:
+    _write(path, _encoded(figure, path.suffix[1:]))
+
+
+def _encoded(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
+    # The default level takes twice as long, for a file that is a sixth smaller.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
     with warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes; the page's text has it whole.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=path.suffix[1:])
-    with replacing(path, durable=False) as partial_path:
-        partial_path.write_bytes(buffer.getvalue())
+        figure.savefig(buffer, format=kind, **options)
     return buffer.getvalue()
 
 
+def _write(path: Path, content: bytes) -> None:
+    with replacing(path, durable=False) as partial_path:
+        partial_path.write_bytes(content)
+
+
 def pictures(
-    folder: Path, result: Result, results: dict[str, Result], families: list[Mode] | None
+    folder: Path,
+    results: dict[str, Result],
+    families: dict[str, list[Mode]],
+    *,
+    pdf: bool,
+    processes: int,
 ) -> list[Picture]:
-    made = []
-    for topic, caption, draw in _panels(result, results, families):
-        png = save_figure(draw(), folder / FIGURES / f"{file_stem(result.name)}.{topic}.png")
-        made.append(Picture(caption, f"data:image/png;base64,{base64.b64encode(png).decode()}"))
+    def drawn(panel: _Panel) -> dict[str, bytes]:
+        figure = panel.draw()
+        return {kind: _encoded(figure, kind) for kind in ("png", "pdf")[: 1 + pdf]}
+
+    panels = [
+        (name, f"{FIGURES}/{file_stem(name)}.{panel.topic}", panel)
+        for name, result in results.items()
+        for panel in _panels(result, results, families.get(name))
+    ]
+    files = run_forked([partial(drawn, panel) for _, _, panel in panels], processes)
+    # By name and not by pattern, so that a user's own PDF in that folder is never removed.
+    free = add_files(folder, (f"{stem}.pdf" for _, stem, _ in panels if pdf))
+    own, made = files_of(folder), []
+    for (name, stem, panel), contents in zip(panels, files, strict=True):
+        vector = f"{stem}.pdf"
+        _write(folder / f"{stem}.png", contents["png"])
+        if vector in free:
+            _write(folder / vector, contents["pdf"])
+        linked = vector if vector in own and (folder / vector).is_file() else None
+        source = f"data:image/png;base64,{base64.b64encode(contents['png']).decode()}"
+        made.append(Picture(name, panel.topic, panel.caption, panel.fold, source, linked))
     return made
+
+
+def lead_picture(drawn: list[Picture], families: dict[str, list[Mode]], best: str) -> Picture:
+    """The signal, free-form if it can be. Contours would blur several families together."""
+    name = next(iter(families), best)
+    own = [picture for picture in drawn if picture.fit == name]
+    several = len(families.get(name, ())) > 1
+    return next((picture for picture in own if several and picture.topic == "modes"), own[0])
+
+
+def _plain(plot: Callable[..., Figure], result: Result, **options: Any) -> Callable[[], Figure]:
+    def draw() -> Figure:
+        figure = new_figure(solved=False)
+        ax = figure.subplots(gridspec_kw=_MARGINS)
+        plot(result, ax=ax, **options)
+        # Only long tick labels or a large legend need the layout solved for.
+        renderer = FigureCanvasAgg(figure).get_renderer()  # type: ignore[no-untyped-call]
+        boxes = [part.get_tightbbox(renderer) for part in (ax.yaxis, ax.get_legend()) if part]
+        if any(box and figure.bbox.count_contains(box.corners()) < 4 for box in boxes):
+            figure.set_layout_engine("constrained")
+        return figure
+
+    return draw
 
 
 def _panels(
@@ -67,13 +137,13 @@ def _panels(
 ) -> Iterator[_Panel]:
     free_form = result._kind not in (Kind.SHAPE, Kind.NONE)
     comparison = results.get(FlattenedGaussian._name) if free_form else None
-    bands = partial(plots.contours, result, truth=result._truth, overlay=comparison)
+    bands = partial(_plain, plots.contours, result, truth=result._truth, overlay=comparison)
     if result._kind is not Kind.NONE:
-        yield _Panel("posterior", "The credible regions of the signal at each frequency.", bands)
+        yield _Panel("posterior", "The credible regions of the signal at each frequency.", bands())
     projected = _Panel(
         "projected",
         "The part of the signal that the foreground cannot absorb, with the data.",
-        partial(bands, view="projected"),
+        bands(view="projected"),
     )
     if result._kind is Kind.ORTHOGONAL_GP and natural_view(result) != "projected":
         yield projected
@@ -81,25 +151,25 @@ def _panels(
         yield _Panel(
             "modes",
             "Curves from the posterior, coloured by family, with each family's median and weight.",
-            partial(plots.modes, result, families=families),
+            _plain(plots.modes, result, families=families),
         )
         yield _Panel(
-            "evidence", "The evidence for each number of knots.", partial(plots.evidence, result)
+            "evidence", "The evidence for each number of knots.", _plain(plots.evidence, result)
         )
         yield projected
         spread = " The foreground absorbs a constant, which spreads them vertically."
         caption = "The knots." + (spread if natural_view(result) == "centred" else "")
-        yield _Panel("knots", caption, partial(plots.knots, result))
+        yield _Panel("knots", caption, _plain(plots.knots, result))
     noise = "noise"
     if result._settings["noise"]["name"] in ("correlated", "covariance"):
         noise = "the model's noise, in which neighbouring channels may move together"
     caption = f"What the mean model leaves. It should look like {noise}."
-    yield _Panel("residuals", caption, partial(plots.residuals, result))
+    yield _Panel("residuals", caption, _plain(plots.residuals, result))
     if result._checks["correlation"]["tested"]:
         yield _Panel(
             "autocorrelation",
             "The correlation that is left in the residuals once the noise model has whitened them.",
-            partial(autocorrelation, result),
+            _plain(autocorrelation, result),
         )
     # The spectra differ in the same way whichever signal is fitted.
     if result._joint and result is max(results.values(), key=lambda each: each.logZ):
@@ -107,7 +177,8 @@ def _panels(
     yield _Panel(
         "sampling",
         "The separate runs, which should agree.",
-        partial(plots.diagnostics, result),
+        _plain(plots.diagnostics, result),
+        "sampling",
     )
     corners: dict[str, tuple[str | None, str]] = {
         "parameters": (None, "The parameters, with 68 and 95% regions.")
@@ -117,7 +188,8 @@ def _panels(
         yield _Panel(
             "basis",
             f"The orthonormal basis of the {whitened}foreground.",
-            partial(plots.foreground_basis, result),
+            _plain(plots.foreground_basis, result),
+            "foreground",
         )
         corners |= {
             "foreground": ("a", "The foreground's coefficients, and the noise level."),
@@ -125,7 +197,12 @@ def _panels(
         }
     for topic, (group, caption) in corners.items():
         if 1 < len(chosen_parameters(result, group)) <= _MOST_CORNER_PARAMETERS:
-            yield _Panel(topic, caption, partial(plots.corner, result, group))
+            yield _Panel(
+                topic,
+                caption,
+                partial(plots.corner, result, group),
+                "foreground" if group else "corners",
+            )
 
 
 def _joint_panels(result: Result) -> Iterator[_Panel]:

@@ -7,11 +7,11 @@ import numpy as np
 from .._models.settings import Kind
 from .._results.checks.advice import p_text
 from .._results.checks.joint_advice import SPLITS
-from .._results.compare import Standing, null_evidence, standings
+from .._results.compare import MODERATE, STRONG, Standing, null_evidence, standings
 from .._results.diagnostics import ChainDiagnostics, StopReason, TemperingDiagnostics
-from .._results.labels import unit
-from .._results.modes import Mode
+from .._results.modes import Mode, find_modes
 from .._results.result import Result
+from .._results.text import listed, opening, parameter_text, title
 from .._results.theory import central_band
 
 _STOPS: dict[StopReason, str] = {
@@ -20,27 +20,6 @@ _STOPS: dict[StopReason, str] = {
     "budget": "stopped on using up its budget of sweeps",
     "sweeps": "stopped after the requested sweeps",
 }
-
-
-def to_precision(value: float, error: float) -> str:
-    """Rounded to two figures of the error."""
-    if error <= 1e-12 * abs(value):
-        return f"{value:.6g}"
-    return f"{value:.{max(0, 1 - int(np.floor(np.log10(error))))}f}"
-
-
-def with_error(value: float, error: float) -> str:
-    exact = error <= 1e-12 * abs(value)
-    return to_precision(value, error) + ("" if exact else f" ± {to_precision(error, error)}")
-
-
-def evidence_text(value: float, error: float) -> str:
-    return f"{value:.2f} ± {max(error, 0.01):.2f}"
-
-
-def parameter_text(result: Result, name: str) -> str:
-    entry = result.parameters[name]
-    return f"{with_error(entry['mean'], entry['sd'])} {unit(name, result)}".strip()
 
 
 def levels_text(result: Result) -> str:
@@ -65,12 +44,11 @@ def checks_text(result: Result) -> str:
 
 
 def failure_text(result: Result) -> str:
-    """As in "the residuals of gp fail the check for variance"; empty if none is failed."""
+    """As in "the residuals of FlexKnot fail the check for variance"; empty if none is failed."""
     if not (failed := result._failed_checks):
         return ""
-    *others, last = failed
-    checks = f"checks for {', '.join(others)} and {last}" if others else f"check for {last}"
-    return f"the residuals of {result.name} fail the {checks}"
+    checks = "checks" if failed[1:] else "check"
+    return f"the residuals of {title(result)} fail the {checks} for {listed(failed)}"
 
 
 def doubt_text(row: Standing, best: Standing) -> str:
@@ -81,9 +59,14 @@ def doubt_text(row: Standing, best: Standing) -> str:
 
 
 def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> list[str]:
-    ranked = [row for row in standings(results) if row.log_factor is not None]
+    """Everything, with each caveat beside the finding that it bears on."""
+    ranked = _ranked(results)
     best = ranked[0].result
-    sentences = [_qualified(_detection(best), best, "this may come of a wrong noise model")]
+    sentences = []
+    if found := _detection(results):
+        sentences.append(
+            _qualified(found.sentence, found.result, "this may come of a wrong noise model")
+        )
     sentences.append(_sameness(best))
     sentences += [
         _qualified(_about(result, families.get(name)), result, "these figures may mislead")
@@ -91,8 +74,74 @@ def findings(results: dict[str, Result], families: dict[str, list[Mode]]) -> lis
     ]
     if len(ranked) > 1:
         rivals = "; ".join(_verdict(row, ranked[0]) for row in ranked[1:])
-        sentences.append(f"The evidence is highest for {ranked[0].label}: {rivals}.")
+        sentences.append(f"The evidence is highest for {title(best)}: {rivals}.")
     return [sentence for sentence in sentences if sentence]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The findings in a few lines."""
+
+    headline: str
+    points: list[str]
+    #: Whether the fits can be trusted, in a sentence or two.
+    trust: str
+    doubtful: bool
+
+
+def verdict(results: dict[str, Result], families: dict[str, list[Mode]]) -> Verdict:
+    best, *rivals = _ranked(results)
+    points = [_sameness(best.result)]
+    points += [_knots_text(results[name], modes) for name, modes in families.items()]
+    if best.result._kind is Kind.SHAPE and (terms := _terms_text(best.result)):
+        points.append(f"{opening(best.result)} has {terms}.")
+    if rivals:
+        factors = listed(f"{title(row.result)} by {-(row.log_factor or 0):.1f}" for row in rivals)
+        points.append(f"{opening(best.result)} has the highest ln Z, ahead of {factors}.")
+    found = _detection(results)
+    headline = found.sentence if found else _undecided(results)
+    trust, doubtful = _trust(list(results.values()), detected=bool(found and found.strong))
+    return Verdict(headline, [point for point in points if point], trust, doubtful)
+
+
+def _trust(results: list[Result], detected: bool) -> tuple[str, bool]:
+    """Whether the fits can be trusted, in words, and whether those raise a doubt."""
+    lost = [title(result) for result in results if not result.converged]
+    # A signal stays in the residuals of a fit without one, which then fails as it should.
+    judged = [r for r in results if not (detected and r._kind is Kind.NONE and r._failed_checks)]
+    failing = [title(result) for result in judged if result._failed_checks]
+    warned = [title(result) for result in judged if result.warnings]
+    doubts = [f"Do not quote {listed(lost)}: the sampling did not converge."] if lost else []
+    if failing:
+        doubts.append(
+            f"The residuals of {listed(failing)} fail a check, so the noise model or the signal "
+            "is wrong, and these findings may mislead."
+        )
+    if warned and not doubts:
+        doubts.append(f"The sampling converged, but read the warnings on {listed(warned)}.")
+    if doubts:
+        return " ".join(doubts), True
+    scope = " in a fit with a signal" if len(judged) < len(results) else ""
+    return f"The sampling converged, and no check of the residuals failed{scope}.", False
+
+
+def _undecided(results: dict[str, Result]) -> str:
+    nulls = [result for result in results.values() if result._kind is Kind.NONE]
+    if len(nulls) == len(results):
+        return _about(nulls[0], None)
+    remedy = "under the same convention" if nulls else "too (--signal none)"
+    return (
+        "These fits do not say whether a signal is needed. With a non-linear foreground, that "
+        f"takes a fit of no signal {remedy}."
+    )
+
+
+def families_of(results: dict[str, Result]) -> dict[str, list[Mode]]:
+    return {name: find_modes(r) for name, r in results.items() if r._kind is Kind.FLEXKNOT}
+
+
+def _ranked(results: dict[str, Result]) -> list[Standing]:
+    return [row for row in standings(results) if row.log_factor is not None]
 
 
 def _sameness(result: Result) -> str:
@@ -101,7 +150,7 @@ def _sameness(result: Result) -> str:
         return ""
     each, halves = result._checks["agreement"], result._checks["halves"]
     splits = "; ".join(f"{SPLITS[name]}, {p_text(p)}" for name, p in halves["splits"].items())
-    verdict = "are consistent with" if halves["passed"] else "do not share"
+    share = "are consistent with" if halves["passed"] else "do not share"
     single = "No single spectrum disagrees with the rest."
     if each["widespread"]:
         single = "Under this noise model, most spectra hold structure of their own."
@@ -109,11 +158,11 @@ def _sameness(result: Result) -> str:
         single = (
             f"Spectra that disagree with the rest: {', '.join(map(str, sorted(each['spectra'])))}."
         )
-    return f"The halves of the spectra {verdict} one signal ({splits}). {single}"
+    return f"The halves of the spectra {share} one signal ({splits}). {single}"
 
 
 def _verdict(row: Standing, best: Standing) -> str:
-    text = f"{row.label} is {row.verdict} (ln B = {row.log_factor:.1f})"
+    text = f"{title(row.result)} is {row.verdict} (ln B = {row.log_factor:.1f})"
     doubt = doubt_text(row, best)
     return f"{text}, but only if the noise model is right, and {doubt}" if doubt else text
 
@@ -123,41 +172,78 @@ def _qualified(sentence: str, result: Result, what: str) -> str:
     return f"{sentence} But {failure}, so {what}." if sentence and failure else sentence
 
 
-def _detection(best: Result) -> str:
-    null = null_evidence(best)
-    if null is None or best._kind is Kind.NONE:
-        return ""
-    factor = best.logZ - null
-    figure = f"(ln B = {factor:.1f} for {best.name} against no signal)"
-    data, hold = ("spectra", "hold") if best._joint else ("spectrum", "holds")
-    # Strong and moderate evidence, on the scale of Kass and Raftery (1995).
-    if factor > 3:
-        return (
-            f"The {data} {hold} structure that the foreground and noise do not explain {figure}. "
-            "The fit cannot tell whether that is cosmological or instrumental."
-        )
-    if factor > 1:
-        return f"There is only weak evidence of structure beyond the foreground and noise {figure}."
-    return f"The foreground and noise explain the {data}: no signal is needed {figure}."
+@dataclass(frozen=True)
+class _Detection:
+    result: Result
+    #: Its ln B against no signal.
+    factor: float
+
+    @property
+    def strong(self) -> bool:
+        return self.factor > STRONG
+
+    @property
+    def sentence(self) -> str:
+        figure = f"(ln B = {self.factor:.1f} for {title(self.result)} against no signal)"
+        data, hold = ("spectra", "hold") if self.result._joint else ("spectrum", "holds")
+        if self.strong:
+            return (
+                f"The {data} {hold} structure that the foreground and noise do not explain "
+                f"{figure}. The fit cannot tell whether that is cosmological or instrumental."
+            )
+        if self.factor > MODERATE:
+            return (
+                "There is only weak evidence of structure beyond the foreground and noise "
+                f"{figure}."
+            )
+        return f"The foreground and noise explain the {data}: no signal is needed {figure}."
+
+
+def _detection(results: dict[str, Result]) -> _Detection | None:
+    """The strongest case for a signal. A fit that is not ranked still has its own null."""
+    fitted_nulls = {
+        result._settings["convention"]: result.logZ
+        for result in results.values()
+        if result._kind is Kind.NONE
+    }
+    cases = []
+    for result in results.values():
+        if result._kind is Kind.NONE:
+            continue
+        if (null := null_evidence(result)) is None:
+            null = fitted_nulls.get(result._settings["convention"])
+        if null is not None:
+            cases.append(_Detection(result, result.logZ - null))
+    return max(cases, key=lambda case: case.factor, default=None)
 
 
 def _about(result: Result, families: list[Mode] | None) -> str:
     noise, terms = _noise_text(result), _terms_text(result)
     if result._kind is Kind.FLEXKNOT:
-        by_knots = result.by_knots
-        best = max(by_knots, key=lambda knots: by_knots[knots].probability)
-        knots = (
-            f"prefers {best} knots ({by_knots[best].probability:.0%})"
-            if len(by_knots) > 1
-            else f"has {best} knots"
-        )
-        shapes = "one family of shapes"
-        if families and len(families) > 1:
-            weights = ", ".join(f"{mode.weight:.0%}" for mode in families)
-            shapes = f"{len(families)} families of shapes ({weights})"
         added = f" It finds {terms}." if terms else ""
-        return f"{result.name} {knots}, and its curves fall into {shapes}.{added} {noise}"
-    return f"{result.name} finds {terms}. {noise}" if terms else f"With {result.name}: {noise}"
+        return f"{_knots_text(result, families)}{added} The {noise}"
+    return (
+        f"{opening(result)} finds {terms}. The {noise}"
+        if terms
+        else f"With {title(result)}, the {noise}"
+    )
+
+
+def _knots_text(result: Result, families: list[Mode] | None) -> str:
+    by_knots = result.by_knots
+    best = max(by_knots, key=lambda knots: by_knots[knots].probability)
+    text = f"{opening(result)} has {best} knots"
+    if len(by_knots) > 1:
+        text = f"{opening(result)} prefers {best} knots ({by_knots[best].probability:.0%})"
+    if families is None:
+        return f"{text}."
+    weights = ", ".join(f"{mode.weight:.0%}" for mode in families)
+    shapes = (
+        f"{len(families)} families of shapes ({weights})"
+        if families[1:]
+        else "one family of shapes"
+    )
+    return f"{text}, and its curves fall into {shapes}."
 
 
 def _terms_text(result: Result) -> str:
@@ -178,7 +264,7 @@ def _terms_text(result: Result) -> str:
 
 
 def _noise_text(result: Result) -> str:
-    text = f"The noise level is {parameter_text(result, 'sigma_noise')}"
+    text = f"noise level is {parameter_text(result, 'sigma_noise')}"
     if result._outline.levels:
         text += f" ({levels_text(result)})"
     noise = result._settings["noise"]
@@ -203,10 +289,10 @@ class Agreement:
 
     @property
     def sentence(self) -> str:
-        verdict = "agrees" if self.holds else "does not agree"
+        agrees = "agrees" if self.holds else "does not agree"
         advice = "" if self.holds else " One of them fits badly: look at the residuals and priors."
         return (
-            f"Projected off the foreground, FlexKnot {verdict} with the Gaussian process: its mean "
+            f"Projected off the foreground, FlexKnot {agrees} with the Gaussian process: its mean "
             f"lies in the process's 95% band at {self.inside:.0%} of the channels, and the two "
             f"means differ by at most {self.largest_gap:.1f} combined standard deviations.{advice}"
         )

@@ -6,34 +6,51 @@ from pathlib import Path
 from .._base.types import StrPath
 from .._inference.samplers.base import SAMPLERS
 from .._models.settings import Kind
+from .._results import text
 from .._results.checks.advice import check_warnings
 from .._results.checks.run import THRESHOLD
 from .._results.compare import null_evidence, standings
-from .._results.labels import best_value, unit
-from .._results.modes import find_modes
+from .._results.labels import best_value, main_parameters, unit
+from .._results.modes import Mode
 from .._results.result import Result
 from .._workflow.storage import layout
-from .._workflow.storage.claim import locked
-from .._workflow.storage.files import write_text
+from .._workflow.storage.claim import add_files, locked
+from .._workflow.storage.files import file_stem, write_text
 from . import findings
+from .bands import bands_csv
 
 
-def write_report(folder: StrPath) -> Path:
-    """Writes report.html and its figures into a result folder, and returns the page's path."""
+def write_report(folder: StrPath, *, pdf: bool = False) -> Path:
+    """Writes report.html, its figures and the bands into a result folder. Returns the page's path.
+
+    With `pdf`, the figures are saved as PDF too.
+    """
+    return report_on(Path(folder), pdf=pdf, processes=1)
+
+
+def report_on(folder: Path, *, pdf: bool, processes: int) -> Path:
+    """The same in forked processes, which only a program that owns its process may ask for."""
     results = layout.load(folder)
-    with locked(Path(folder)):
-        return render(results, Path(folder))
+    with locked(folder):
+        return render(results, folder, pdf=pdf, processes=processes)
 
 
-def render(results: dict[str, Result], folder: Path) -> Path:
+def render(
+    results: dict[str, Result],
+    folder: Path,
+    families: dict[str, list[Mode]] | None = None,
+    *,
+    pdf: bool,
+    processes: int,
+) -> Path:
     """The same, for a caller that holds the folder's lock."""
     import jinja2
 
-    from .figures import pictures
+    from .figures import lead_picture, pictures
 
-    flexknots = _of_kind(results, Kind.FLEXKNOT)
-    families = {name: find_modes(result) for name, result in flexknots.items()}
-    flexknot = next(iter(flexknots.values()), None)
+    families = findings.families_of(results) if families is None else families
+    drawn = pictures(folder, results, families, pdf=pdf, processes=processes)
+    flexknot = next(iter(_of_kind(results, Kind.FLEXKNOT).values()), None)
     gp = next(iter(_of_kind(results, Kind.ORTHOGONAL_GP, Kind.PLAIN_GP).values()), None)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dawnfit._report", "."),
@@ -50,28 +67,38 @@ def render(results: dict[str, Result], folder: Path) -> Path:
         agreement=findings.agreement(flexknot, gp) if flexknot and gp else None,
         standings=ranked,
         null=None if _of_kind(results, Kind.NONE) else null_evidence(ranked[0].result),
-        pictures={
-            name: pictures(folder, r, results, families.get(name)) for name, r in results.items()
-        },
+        verdict=findings.verdict(results, families),
+        pictures=drawn,
+        lead=lead_picture(drawn, families, ranked[0].label),
+        bands=_write_bands(folder, results),
         citations=_sampler_citations(results),
         versions=layout.read_summary(folder).get("versions", {}),
-        text=findings,
+        findings=findings,
+        text=text,
+        main_parameters=main_parameters,
         unit=unit,
         best_value=best_value,
         spectra=len(ranked[0].result.spectra),
         advice={name: check_warnings(result) for name, result in results.items()},
         threshold=THRESHOLD,
-        tabulated={name: _tabulated(result) for name, result in results.items()},
         as_json=lambda value: json.dumps(value, ensure_ascii=False),
     )
     write_text(folder / layout.REPORT, page)
     return folder / layout.REPORT
 
 
-def _tabulated(result: Result) -> dict[str, dict[str, float]]:
-    """A joint fit may have hundreds of levels, which a sentence sums up."""
-    levels = set(result._outline.levels)
-    return {name: entry for name, entry in result.parameters.items() if name not in levels}
+def _write_bands(folder: Path, results: dict[str, Result]) -> dict[str, str]:
+    """Returns each file's place in the folder."""
+    places = {
+        name: f"{layout.BANDS}/{file_stem(name)}.csv"
+        for name, result in results.items()
+        if result._kind is not Kind.NONE
+    }
+    free = add_files(folder, places.values())
+    places = {name: place for name, place in places.items() if place in free}
+    for name, place in places.items():
+        write_text(folder / place, bands_csv(results[name]))
+    return places
 
 
 def _of_kind(results: dict[str, Result], *kinds: Kind) -> dict[str, Result]:

@@ -13,7 +13,8 @@ from .outline import Kind
 from .result import Result
 
 # Kass and Raftery (1995), in natural logarithms.
-_STRENGTHS = ((5.0, "very strongly"), (3.0, "strongly"), (1.0, "moderately"))
+MODERATE, STRONG, VERY_STRONG = 1.0, 3.0, 5.0
+_STRENGTHS = ((VERY_STRONG, "very strongly"), (STRONG, "strongly"), (MODERATE, "moderately"))
 _PROCESSES = (Kind.ORTHOGONAL_GP, Kind.PLAIN_GP)
 
 #: Results by label, which were given together.

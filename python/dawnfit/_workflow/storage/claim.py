@@ -2,14 +2,16 @@
 
 import contextlib
 import json
+import os
 import re
 import shutil
-from collections.abc import Collection, Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
-from ..._base.errors import FolderError
+from ..._base.errors import FitWarning, FolderError
 from .files import write_json, writing_errors
-from .layout import NUMBERS, PRIVATE, SUMMARY, TABLE
+from .layout import NUMBERS, PRIVATE, SUMMARY, TABLE, read_summary
 from .lock import locked as locked
 
 #: Says what the folder is for and which files are ours, before any of them is written.
@@ -32,6 +34,10 @@ def _claim_of(folder: Path) -> tuple[dict[str, object] | None, list[str]]:
             # The file may come from elsewhere, so no pattern is let out of the folder.
             return dict(claim["analysis"]), [p for p in claim["files"] if _INSIDE.fullmatch(p)]
     return None, []
+
+
+def _write_claim(folder: Path, purpose: Mapping[str, object], files: list[str]) -> None:
+    write_json(folder / PRIVATE / _PURPOSE, {"analysis": purpose, "files": files})
 
 
 def purpose_of(folder: Path) -> dict[str, object] | None:
@@ -85,7 +91,7 @@ def claimed(
                     (folder / SUMMARY).unlink(missing_ok=True)
             else:
                 files = list(dict.fromkeys(files_of(folder) + files))
-        write_json(folder / PRIVATE / _PURPOSE, {"analysis": purpose, "files": files})
+        _write_claim(folder, purpose, files)
         yield
 
 
@@ -93,7 +99,36 @@ def restate(folder: Path, purpose: Mapping[str, object], files: list[str]) -> No
     """Gives a claimed folder a purpose for which its finished fits still stand."""
     if purpose_of(folder) != purpose:
         files = list(dict.fromkeys(files_of(folder) + files))
-        write_json(folder / PRIVATE / _PURPOSE, {"analysis": purpose, "files": files})
+        _write_claim(folder, purpose, files)
+
+
+def add_files(folder: Path, files: Iterable[str]) -> list[str]:
+    """Counts more files as the analysis's own, so that they go when it is replaced.
+
+    Returns those that may be written: a user's file of the same name stays theirs.
+    """
+    purpose, earlier = _claim_of(folder)
+    files = list(files)
+    theirs = [name for name in files if name not in earlier and os.path.lexists(folder / name)]
+    if theirs:
+        warnings.warn(
+            f"{folder} already has {', '.join(theirs)}, which this analysis did not write; move "
+            "that away and write the report again to get dawnfit's",
+            FitWarning,
+            stacklevel=1,
+        )
+    if purpose is not None and (added := [n for n in files if n not in earlier + theirs]):
+        _write_claim(folder, purpose, earlier + added)
+        write_json(folder / SUMMARY, {**read_summary(folder), "files": earlier + added})
+    return [name for name in files if name not in theirs]
+
+
+def release_files(folder: Path, files: Collection[str]) -> None:
+    """Gives up the names of removed files, so that a user's file may take one."""
+    purpose, earlier = _claim_of(folder)
+    if purpose is not None and files:
+        kept = [name for name in earlier if name not in files]
+        _write_claim(folder, purpose, kept)
 
 
 def _clear(folder: Path) -> None:

@@ -17,7 +17,7 @@ from ..._results.result import Result
 from . import layout
 from .chains import write_chains
 from .checkpoints import DiskStore
-from .claim import claimed, discard_work, restate
+from .claim import claimed, discard_work, files_of, release_files, restate
 from .files import file_stem, write_json, writing_errors
 from .schema import FolderSummary, Purpose
 
@@ -103,11 +103,14 @@ class ResultFolder:
         self._summary["fits"].pop(name, None)
         write_json(self._work / _FINISHED, self._summary["fits"])
         # One fit's figures may show another's curve, so all go.
-        own = [layout.REPORT, *map(_figures, self._summary["analysis"]["signals"]), layout.SUMMARY]
+        reported = (f"{layout.FIGURES}/", f"{layout.BANDS}/")
+        drawn = [name for name in files_of(self._path) if name.startswith(reported)]
+        own = [layout.REPORT, *drawn, layout.SUMMARY]
         with writing_errors(self._path):
             for folder, patterns in ((self._path.parent, self._overviews), (self._path, own)):
                 for path in [path for pattern in patterns for path in folder.glob(pattern)]:
                     path.unlink(missing_ok=True)
+        release_files(self._path, set(drawn) - set(self._summary["files"]))
 
     def complete(self, keep_checkpoints: Iterable[str]) -> None:
         self._write_summary()
@@ -126,18 +129,14 @@ def claim_folder(
     return claimed(path, purpose, _own_files(purpose["signals"]), overwrite=overwrite)
 
 
-def _figures(name: str) -> str:
-    return f"{layout.FIGURES}/{file_stem(name)}.*.png"
-
-
 def _own_files(names: list[str]) -> list[str]:
-    """Patterns for every file that fits of these names may write."""
+    """Patterns for the files of fits of these names. A report adds its PDFs and bands by name."""
     patterns = [layout.SUMMARY, layout.SPECTRUM, layout.REPORT]
     for name in names:
         stem = file_stem(name)
         patterns += [
             f"{layout.FITS}/{stem}.npz",
-            _figures(name),
+            f"{layout.FIGURES}/{stem}.*.png",
             f"{layout.CHAINS}/{stem}.nc",
         ]
         patterns += [

@@ -19,7 +19,7 @@ from .spectra import block_arrays, blocks_in, channel_arrays, set_arrays, set_in
 #: The newest. Each format is the one before with more, so every one is read as it is.
 FORMAT = 2
 SUMMARY, SPECTRUM, REPORT = "summary.json", "spectrum.npz", "report.html"
-FITS, CHAINS, FIGURES = "fits", "chains", "figures"
+FITS, CHAINS, FIGURES, BANDS = "fits", "chains", "figures", "bands"
 #: What a batch and the paper leave in a folder of folders, when they finish.
 TABLE, NUMBERS = "table.csv", "numbers.csv"
 #: Holds the lock and the checkpoints. A finished result does not need it.

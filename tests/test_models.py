@@ -24,6 +24,8 @@ X = FREQUENCY / 75
 TROUGH = {"depth": 0.6, "centre": 77.0, "width": 12.0}
 SIGNAL = reference.gaussian(FREQUENCY, **TROUGH)
 QUICK = df.Nested(live_points=120, repeats=4)
+#: Enough to find a posterior, where the evidence is not looked at.
+QUICKER = df.Nested(live_points=120, repeats=2)
 #: Twice the largest posterior sd that 20 mK of noise leaves here, and far below any prior's.
 WIDEST = {
     **{"depth": 0.08, "centre": 0.3, "width": 1.1, "tau": 1.6, "sigma_noise": 0.003},
@@ -115,7 +117,7 @@ def test_non_linear_foregrounds(name):
     assert model.log_likelihood([*TROUGH.values(), *truth, 0.03]) == pytest.approx(
         expected, abs=1e-6
     )
-    result = quiet_fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICK)
+    result = quiet_fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICKER)
     truths = dict(zip(model.parameter_names, [*TROUGH.values(), *truth, 0.02], strict=True))
     assert_recovered(result, truths, WIDEST | widest)
     assert result.best_fit["rms"] < 0.025
@@ -273,7 +275,7 @@ def test_shapes(name):
     assert model.parameter_names == [*truth, "sigma_noise"]
     expected = likelihood_of(spectrum).of_signal(curve, 0.03)
     assert model.log_likelihood([*truth.values(), 0.03]) == pytest.approx(expected, abs=1e-6)
-    assert_recovered(quiet_fit(spectrum, signal, sampler=QUICK), truth, WIDEST)
+    assert_recovered(quiet_fit(spectrum, signal, sampler=QUICKER), truth, WIDEST)
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -304,7 +306,7 @@ def test_a_sum_with_a_pinned_linear_flexknot():
 
 
 def test_a_pin_fixes_the_level(mock):
-    sampler = df.Tempering(sweeps=2048, replicas=2)
+    sampler = df.Tempering(sweeps=4096, replicas=6)
     channel, truth = 30, df.datasets.mock_signal()
     result = quiet_fit(
         mock,

@@ -4,6 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A second environment, with every dependency at the least version that pyproject.toml allows.
 FLOORS := $(abspath target/floors)
+FIRST_RELEASE := $(abspath target/first-release)
 WHEELS := target/wheels
 SITE := target/manual
 export PYO3_PYTHON := $(abspath $(BIN)/python)
@@ -83,6 +84,13 @@ docs: develop
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
 		--doctree-dir $(SITE)-doctrees . $(SITE)
 
-bench: develop
+# The benchmarks time the first release beside this one.
+$(FIRST_RELEASE)/ready: | $(BIN)/maturin
+	$(PYTHON) -m venv --clear --without-pip $(FIRST_RELEASE)
+	git archive --prefix=source/ 8a2dcf0 | tar -x -C $(FIRST_RELEASE)
+	$(BIN)/python -m pip --python $(FIRST_RELEASE) install --quiet $(FIRST_RELEASE)/source
+	touch $@
+
+bench: develop $(FIRST_RELEASE)/ready
 	$(BIN)/python -m pip $(INSTALL) --group bench
-	$(BIN)/python benches/speed.py
+	$(BIN)/python benches/speed.py $(FIRST_RELEASE)/bin/python

@@ -12,7 +12,8 @@ import numpy as np
 
 import dawnfit as df
 from common import best_times, data_file, duration, spectrum_of
-from likelihoods import Row, one_thread
+from likelihood_cases import one_thread
+from likelihoods import Row
 
 
 def measure(
@@ -20,6 +21,7 @@ def measure(
 ) -> tuple[float, float]:
     """The seconds and peak megabytes of a Python process, in an empty folder."""
     environment = os.environ | ({"DAWNFIT_THREADS": str(threads)} if threads else {})
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     environment["DAWNFIT_DATA_DIR"] = str(data_file("edges_2018.csv").parent.absolute())
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
@@ -38,6 +40,29 @@ def command(line: str, *more: object, threads: int | None = None) -> tuple[float
     return measure("-m", "dawnfit", *line.split(), *more, threads=threads)
 
 
+FIRST_HEADER = ("command", "seconds, in turns", "version 0.1.0", "share of its time")
+
+
+def first_rows(first_release: str, turns: int = 3) -> list[Row]:
+    """What a newcomer waits for. The versions take turns, so that a slow spell hits them alike."""
+    seconds = np.empty((2, 2, turns))
+    for turn in range(turns):
+        for version, python in enumerate((sys.executable, first_release)):
+            with tempfile.TemporaryDirectory() as out:
+                for work, line in enumerate((["fit", "mock", "--out", out], ["report", out])):
+                    seconds[work, version, turn] = measure("-m", "dawnfit", *line, python=python)[0]
+    return [
+        (
+            name,
+            *(", ".join(f"{each:.1f}" for each in own) for own in both),
+            f"{np.median(both[0]) / np.median(both[1]):.2f}",
+        )
+        for name, both in zip(
+            ("`dawnfit fit mock`", "`dawnfit report` of that"), seconds, strict=True
+        )
+    ]
+
+
 HEADER = ("work", "time")
 
 
@@ -52,9 +77,6 @@ def rows() -> Iterator[Row]:
     yield timed("`dawnfit fit`, GP on EDGES", command("fit edges --signal gp --no-report")[0])
     days = data_file("edges_2018_days.txt").absolute()
     yield timed("the same on 138 daily spectra", command("fit --signal gp", days)[0])
-    with tempfile.TemporaryDirectory() as folder:
-        command("fit edges --precision 0.2 --no-report --out", folder)
-        yield timed("`dawnfit report` of three fits", command("report", folder)[0])
     for work, arguments in [
         ("`import dawnfit`", ["-c", "import dawnfit"]),
         ("the same, and loading `dawnfit.fit`", ["-c", "import dawnfit; dawnfit.fit"]),

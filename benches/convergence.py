@@ -1,7 +1,6 @@
 """Whether the default fit converges on spectra unlike the paper's, and how soon.
 
-The argument is a Python that has version 0.1.0 installed, which is timed beside this one. Names of
-fits after it run only those. The spectra are read from `problems`, beside DAWNFIT_DATA_DIR.
+Name the fits to run, or run all. The spectra are read from `problems`, beside DAWNFIT_DATA_DIR.
 """
 
 import sys
@@ -33,6 +32,7 @@ FITS = {
     "empty": "@empty.csv --foreground linlog:5",
 }
 REFERENCES = {"edges": "edges_exact", "covariance": "edges_exact_correlation_0.25"}
+HEADER = ("fit", "converged", "seconds", "median over edges'", "ln Z", "scatter", "error")
 
 
 @dataclass(frozen=True)
@@ -41,15 +41,13 @@ class Run:
     result: df.Result
 
 
-def run(line: str, seed: int, python: str = sys.executable, threads: int | None = None) -> Run:
+def run(line: str, seed: int, threads: int | None = None) -> Run:
     problems = f"{data_file('../problems/ar1.npy').parent.resolve()}/"
     words = [word.replace("@", problems) for word in line.split()]
     words += [] if "--signal" in words else ["--signal", "flexknot"]
     with tempfile.TemporaryDirectory() as out:
         options = ["--seed", seed, "--no-report", "--out", out]
-        seconds, _ = measure(
-            "-m", "dawnfit", "fit", *words, *options, python=python, threads=threads
-        )
+        seconds, _ = measure("-m", "dawnfit", "fit", *words, *options, threads=threads)
         (result,) = df.load(out).values()
     return Run(seconds, result)
 
@@ -65,6 +63,14 @@ def row(name: str, runs: list[Run], unit: float) -> tuple[str, ...]:
         f"{np.std([result.logZ for result in results], ddof=1):.3f}",
         f"{np.sqrt(np.mean([result.logZ_error**2 for result in results])):.3f}",
     )
+
+
+def print_beside_edges(name: str, line: str) -> None:
+    """Times a fit in turns with the default one of EDGES."""
+    turns = [[run(each, seed) for each in ("edges", line)] for seed in range(SEEDS)]
+    edges, other = map(list, zip(*turns, strict=True))
+    unit = float(np.median([each.seconds for each in edges]))
+    print_table(HEADER, [row("edges", edges, unit), row(name, other, unit)])
 
 
 def scatter_over_error(groups: list[list[tuple[float, float]]]) -> str:
@@ -108,24 +114,21 @@ def checks(found: dict[str, list[Run]]) -> Iterator[tuple[str, str]]:
     yield "edges on one core", f"{'the same' if same else 'OTHER'} numbers, in {speed}"
 
 
-def main(release: str, names: list[str]) -> None:
+def main(names: list[str]) -> None:
     found = {"edges": [run(FITS["edges"], seed) for seed in range(2 * SEEDS)]}
     unit = float(np.median([each.seconds for each in found["edges"]]))
 
     def rows() -> Iterator[tuple[str, ...]]:
         yield row("edges", found["edges"], unit)
-        earlier = [run("edges --time-limit inf", seed, release) for seed in range(SEEDS)]
-        yield row("edges, by version 0.1.0", earlier, unit)
         for name in [name for name in names if name != "edges"]:
             found[name] = [run(FITS[name], seed) for seed in range(SEEDS)]
             yield row(name, found[name], unit)
 
-    header = ("fit", "converged", "seconds", "median over edges'", "ln Z", "scatter", "error")
-    print_table(header, rows())
+    print_table(HEADER, rows())
     print_table(("check", "found"), checks(found))
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:] or not set(sys.argv[2:]) <= set(FITS):
+    if not set(sys.argv[1:]) <= set(FITS):
         raise SystemExit(f"{__doc__}\nThe fits are {', '.join(FITS)}.")
-    main(sys.argv[1], sys.argv[2:] or list(FITS))
+    main(sys.argv[1:] or list(FITS))

@@ -14,28 +14,13 @@ import numpy as np
 import dawnfit as df
 from commands import command
 from common import data_file, print_table, spectrum_of
-from convergence import run
+from convergence import print_beside_edges
 
-SEEDS = 3
 CHANNELS = 1000
 
 
 def days() -> None:
-    joint = f"{data_file('edges_2018_days.txt').resolve()} --joint"
-    lines = {"EDGES alone": "edges", "138 days": joint}
-    runs = [[run(line, seed) for line in lines.values()] for seed in range(SEEDS)]
-    single = np.median([row[0].seconds for row in runs])
-    rows = (
-        (
-            name,
-            ", ".join(f"{each.seconds:.0f}" for each in own),
-            f"{np.median([each.seconds for each in own]) / single:.1f}×",
-            ", ".join(f"{each.result.logZ:.2f}" for each in own),
-            sum(each.result.converged for each in own),
-        )
-        for name, own in zip(lines, zip(*runs, strict=True), strict=True)
-    )
-    print_table(("FlexKnot on", "seconds, by seed", "median over EDGES", "ln Z", "converged"), rows)
+    print_beside_edges("138 days", f"{data_file('edges_2018_days.txt').resolve()} --joint")
 
 
 def scaling() -> None:

@@ -14,7 +14,7 @@ from scipy import stats
 
 import dawnfit as df
 from common import print_table, reference_values, spectrum_of
-from convergence import run
+from convergence import print_beside_edges
 
 SHAPES = {
     "rho=0.25,index=0": {"correlation": 0.25},
@@ -22,7 +22,6 @@ SHAPES = {
     "rho free": {},
     "rho and index free": {"index": (-3, 1)},
 }
-SEEDS = 3
 
 
 def reference() -> None:
@@ -78,20 +77,7 @@ def calibration(count: int = 120) -> None:
 
 
 def speed() -> None:
-    lines = ["edges", "edges --noise correlated"]
-    runs = [[run(line, seed) for line in lines] for seed in range(SEEDS)]
-    white = np.median([row[0].seconds for row in runs])
-    rows = (
-        (
-            f"`{line}`",
-            ", ".join(f"{each.seconds:.0f}" for each in own),
-            f"{np.median([each.seconds for each in own]) / white:.1f}×",
-            ", ".join(f"{each.result.logZ:.2f}" for each in own),
-            sum(each.result.converged for each in own),
-        )
-        for line, own in zip(lines, zip(*runs, strict=True), strict=True)
-    )
-    print_table(("fit", "seconds, by seed", "median over white", "ln Z", "converged"), rows)
+    print_beside_edges("a fitted correlation", "edges --noise correlated")
 
 
 if __name__ == "__main__":

@@ -193,7 +193,7 @@ class _Detection:
             )
         if self.factor > MODERATE:
             return (
-                "There is only weak evidence of structure beyond the foreground and noise "
+                "There is only moderate evidence of structure beyond the foreground and noise "
                 f"{figure}."
             )
         return f"The foreground and noise explain the {data}: no signal is needed {figure}."

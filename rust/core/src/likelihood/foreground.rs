@@ -4,12 +4,17 @@
 //! the signal. A sampler therefore works on its offset from a least-squares estimate given the
 //! signal, and the likelihood carries the Jacobian. This changes variables; it approximates nothing.
 
+use std::f64::consts::LOG2_E;
+
 use pulp::Simd;
 
 use crate::numeric::lanes::{Lanes, Line, Real, add_outer, starts};
 use crate::numeric::prior::Prior;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 use crate::{Callback, Result};
+
+/// The channels whose sums stay in registers together.
+const BLOCK: usize = 4;
 
 pub enum Form {
     /// exp(`offset` + Σ cⱼ `exponents`ⱼ) + Σ eⱼ `additions`ⱼ, with parameters (c, e).
@@ -107,16 +112,19 @@ impl Foreground {
         let (inner, outer) = parameters.split_at(self.anchor.base.len());
         let amplitude =
             if *leading_amplitude { Lanes::of(simd, &inner[0]) } else { Lanes::splat(simd, 1.0) };
-        powers.resize(curves.len(), Line::default());
-        for (line, &value) in powers.iter_mut().zip(offset) {
-            Lanes::splat(simd, value).put(line);
+        let (count, first) = (curves.len(), usize::from(*leading_amplitude));
+        let (exponents, inner) = (&exponents[first * count..], &inner[first..]);
+        powers.resize(count, Line::default());
+        let (blocks, rest) = powers.as_chunks_mut::<BLOCK>();
+        for (index, block) in blocks.iter_mut().enumerate() {
+            sum_exponents(simd, block, index * BLOCK, offset, exponents, inner);
         }
-        let terms = exponents.chunks_exact(curves.len()).zip(inner);
-        for (row, coefficient) in terms.skip(usize::from(*leading_amplitude)) {
-            add_outer(powers, Lanes::of(simd, coefficient), row);
+        for (index, line) in rest.as_chunks_mut::<1>().0.iter_mut().enumerate() {
+            sum_exponents(simd, line, blocks.len() * BLOCK + index, offset, exponents, inner);
         }
         for (line, power) in curves.iter_mut().zip(&*powers) {
-            Lanes::of(simd, power).exp().mul_add(amplitude, Lanes::of(simd, line)).put(line);
+            let term = Lanes::of(simd, power).exp2_less(0.0);
+            term.mul_add(amplitude, Lanes::of(simd, line)).put(line);
         }
         for (row, coefficient) in additions.chunks_exact(curves.len()).zip(outer) {
             add_outer(curves, Lanes::of(simd, coefficient), row);
@@ -177,5 +185,30 @@ impl Foreground {
         }
         log_ratio
             + inner.iter().zip(&self.priors).map(|(&x, prior)| prior.log_density(x)).sum::<f64>()
+    }
+}
+
+/// A log-linear form as a power of 2, at a few channels from `start`, for a point in each lane.
+#[inline(always)]
+fn sum_exponents<S: Simd, const CHANNELS: usize>(
+    simd: S,
+    powers: &mut [Line; CHANNELS],
+    start: usize,
+    offset: &[f64],
+    exponents: &[f64],
+    coefficients: &[Line],
+) {
+    let mut sums = [Lanes::splat(simd, 0.0); CHANNELS];
+    for (sum, &value) in sums.iter_mut().zip(&offset[start..][..CHANNELS]) {
+        *sum = Lanes::splat(simd, value);
+    }
+    for (row, coefficient) in coefficients.iter().enumerate() {
+        let terms = &exponents[row * offset.len() + start..][..CHANNELS];
+        for (sum, &term) in sums.iter_mut().zip(terms) {
+            *sum = Lanes::of(simd, coefficient).scale_add(term, *sum);
+        }
+    }
+    for (sum, power) in sums.iter().zip(powers) {
+        (*sum * LOG2_E).within_octaves().put(power);
     }
 }

@@ -10,15 +10,19 @@ use super::lanes::{Lanes, ROUNDER, Real};
 /// ln 2 in two parts, the first so short that its whole multiples are exact.
 const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+/// The powers of 2 beyond this are too near the ends of the floats.
+const MOST_OCTAVES: f64 = 1021.0;
+/// Adding this rounds a number, and leaves in its low bits the exponent of that power of 2.
+const BIAS: f64 = ROUNDER + 1023.0;
 
-/// Of (eˣ − 1 − x)/x², enough for |x| ≤ ln √2.
-const EXP_SERIES: [f64; 12] = {
-    let (mut terms, mut k) = ([0.5; 12], 1);
+/// Of (2ˣ − 1)/x, enough for |x| ≤ ½.
+const EXP2_SERIES: [f64; 11] = {
+    let (mut terms, mut k) = ([LN_2; 14], 1);
     while k < terms.len() {
-        terms[k] = terms[k - 1] / (k + 2) as f64;
+        terms[k] = terms[k - 1] * LN_2 / (k + 1) as f64;
         k += 1;
     }
-    terms
+    economised(terms, 0.5)
 };
 
 /// Of 2·artanh(t)/t in t², enough for |t| ≤ 0.172.
@@ -41,43 +45,65 @@ const SINE_SERIES: [f64; 10] = {
     terms
 };
 
+/// Shortens a series for |x| ≤ `reach`, by taking out the Chebyshev polynomials of its last terms.
+const fn economised<const LONG: usize, const SHORT: usize>(
+    mut terms: [f64; LONG],
+    reach: f64,
+) -> [f64; SHORT] {
+    let mut degree = LONG - 1;
+    while degree >= SHORT {
+        let (mut power, mut term) = (degree, terms[degree]);
+        while power >= 2 {
+            let below = (degree - power + 2) * (degree + power - 2);
+            term *= -reach * reach * (power * (power - 1)) as f64 / below as f64;
+            power -= 2;
+            terms[power] -= term;
+        }
+        degree -= 1;
+    }
+    *terms.first_chunk().unwrap()
+}
+
 impl<S: Simd> Lanes<S> {
-    /// A polynomial of 10 or 12 terms by Estrin's scheme, whose steps overlap.
+    /// A polynomial, as its even and odd parts, whose steps overlap.
     #[inline(always)]
     fn series<const N: usize>(self, terms: &[f64; N]) -> Self {
-        let mut pairs = [self; 6];
-        for k in 0..N / 2 {
-            pairs[k] = self.scale_add(terms[2 * k + 1], self.constant(terms[2 * k]));
+        let (square, mut parts) = (self * self, [self; 2]);
+        for k in (0..N).rev() {
+            let term = self.constant(terms[k]);
+            parts[k % 2] = if k + 2 < N { parts[k % 2].mul_add(square, term) } else { term };
         }
-        let square = self * self;
-        let fourth = square * square;
-        let top = if N == 12 { pairs[5].mul_add(square, pairs[4]) } else { pairs[4] };
-        let upper = top.mul_add(fourth, pairs[3].mul_add(square, pairs[2]));
-        upper.mul_add(fourth, pairs[1].mul_add(square, pairs[0]))
+        parts[1].mul_add(self, parts[0])
     }
 
-    /// 2ᵏ and p such that eˣ = 2ᵏ·(1 + p).
+    /// 2ᵏ·2ˣ − `less`, for |x| ≤ ½, where `shifted` is k + `BIAS`.
     #[inline(always)]
-    fn exp_in_parts(self) -> (Self, Self) {
-        let x = self.constant(708.0).smaller(self.constant(-708.0).larger(self));
-        let shifted = x.scale_add(LOG2_E, x.constant(ROUNDER + 1023.0));
-        let octaves = shifted - (ROUNDER + 1023.0);
-        let rest = octaves.scale_add(-LN_2_LOW, octaves.scale_add(-LN_2_HIGH, x));
-        (shifted.with_bits(|bits| bits << 52), rest.series(&EXP_SERIES).mul_add(rest * rest, rest))
+    fn raised(self, shifted: Self, less: f64) -> Self {
+        let scale = shifted.with_bits(|bits| bits << 52);
+        self.series(&EXP2_SERIES).mul_add(self * scale, scale - less)
+    }
+
+    /// 2ˣ − `less`, for |x| ≤ `MOST_OCTAVES`. With `less` = 1 it keeps its digits near 0.
+    #[inline(always)]
+    pub fn exp2_less(self, less: f64) -> Self {
+        let shifted = self + BIAS;
+        (self - (shifted - BIAS)).raised(shifted, less)
+    }
+
+    /// The nearest number that `exp2_less` takes.
+    #[inline(always)]
+    pub fn within_octaves(self) -> Self {
+        self.constant(MOST_OCTAVES).smaller(self.constant(-MOST_OCTAVES).larger(self))
     }
 
     /// Good to the last digit or two. It saturates at e^±708, near the ends of the floats.
     #[inline(always)]
     pub fn exp(self) -> Self {
-        let (scale, excess) = self.exp_in_parts();
-        scale.mul_add(excess, scale)
-    }
-
-    /// eˣ − 1, which keeps its digits near 0.
-    #[inline(always)]
-    pub fn exp_m1(self) -> Self {
-        let (scale, excess) = self.exp_in_parts();
-        scale.mul_add(excess, scale - 1.0)
+        let x = self.constant(708.0).smaller(self.constant(-708.0).larger(self));
+        let shifted = x.scale_add(LOG2_E, x.constant(BIAS));
+        let octaves = shifted - BIAS;
+        let rest = octaves.scale_add(-LN_2_LOW, octaves.scale_add(-LN_2_HIGH, x));
+        (rest * LOG2_E).raised(shifted, 0.0)
     }
 
     /// For positive, normal numbers.
@@ -86,7 +112,7 @@ impl<S: Simd> Lanes<S> {
         // x = 2ᵏ·m with m within √2 of 1, and ln m = 2 artanh((m − 1)/(m + 1)).
         const LOWEST: u64 = FRAC_1_SQRT_2.to_bits();
         let raised = self.with_bits(|bits| bits.wrapping_add(1f64.to_bits() - LOWEST));
-        let octaves = raised.with_bits(|bits| ROUNDER.to_bits() | bits >> 52) - (ROUNDER + 1023.0);
+        let octaves = raised.with_bits(|bits| ROUNDER.to_bits() | bits >> 52) - BIAS;
         let mantissa = raised.with_bits(|bits| (bits & ((1 << 52) - 1)) + LOWEST);
         let t = (mantissa - 1.0) / (mantissa + 1.0);
         octaves.scale_add(LN_2, t * (t * t).series(&LN_SERIES))
@@ -104,7 +130,7 @@ impl<S: Simd> Lanes<S> {
 
 #[cfg(test)]
 mod tests {
-    use std::f64::consts::TAU;
+    use std::f64::consts::{LN_2, TAU};
 
     use proptest::prelude::*;
     use pulp::{Simd, WithSimd};
@@ -112,16 +138,23 @@ mod tests {
     use crate::numeric::lanes::Lanes;
     use crate::numeric::simd::InstructionSet;
 
-    /// exp, exp_m1, ln and the sine of turns.
+    /// 2ˣ, 2ˣ − 1, ln, the sine of turns, and eˣ.
     struct Functions(f64);
 
     impl WithSimd for Functions {
-        type Output = [f64; 4];
+        type Output = [f64; 5];
 
         #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) -> [f64; 4] {
+        fn with_simd<S: Simd>(self, simd: S) -> [f64; 5] {
             let x = Lanes::splat(simd, self.0);
-            [x.exp(), x.exp_m1(), x.ln(), x.sine_of_turns()].map(|y| y.line().0[S::F64_LANES - 1])
+            [
+                x.within_octaves().exp2_less(0.0),
+                x.exp2_less(1.0),
+                x.ln(),
+                x.sine_of_turns(),
+                x.exp(),
+            ]
+            .map(|y| y.line().0[S::F64_LANES - 1])
         }
     }
 
@@ -129,9 +162,11 @@ mod tests {
         #[test]
         fn each_matches_the_system(x in prop_oneof![-708.0..708.0, -2.0..12.0, -1e-9..1e-9_f64]) {
             for (_, set) in InstructionSet::available() {
-                let [exp, exp_m1, _, sine] = set.run(Functions(x));
+                let [exp2, exp2_m1, _, sine, exp] = set.run(Functions(x));
+                prop_assert!((exp2 / x.exp2() - 1.0).abs() < 5e-16);
+                let expected = if x.abs() < 1.0 { (x * LN_2).exp_m1() } else { x.exp2() - 1.0 };
+                prop_assert!((exp2_m1 / expected - 1.0).abs() < 1e-15);
                 prop_assert!((exp / x.exp() - 1.0).abs() < 5e-16);
-                prop_assert!((exp_m1 / x.exp_m1() - 1.0).abs() < 1e-15);
                 prop_assert!((sine - (TAU * (x - x.round())).sin()).abs() < 1.5e-15);
                 let ln = set.run(Functions(x.exp()))[2];
                 prop_assert!((ln - x.exp().ln()).abs() <= 1e-15 * x.abs());
@@ -153,9 +188,11 @@ mod tests {
     #[test]
     fn exp_saturates_and_keeps_a_nan() {
         for (_, set) in InstructionSet::available() {
-            let exp = |x| set.run(Functions(x))[0];
-            assert!(exp(f64::INFINITY) > 1e307 && exp(-1e9) < 1e-307);
-            assert!(exp(f64::NAN).is_nan());
+            for function in [0, 4] {
+                let exp = |x| set.run(Functions(x))[function];
+                assert!(exp(f64::INFINITY) > 1e307 && exp(-1e9) < 1e-307);
+                assert!(exp(f64::NAN).is_nan());
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Signals with a fixed number of parameters.
 
-use std::f64::consts::{LN_2, TAU};
+use std::f64::consts::{LOG2_E, TAU};
 
 use pulp::Simd;
 
@@ -8,8 +8,10 @@ use crate::numeric::lanes::{Lanes, Line, MOST_LANES, Real};
 use crate::numeric::prior::Prior;
 use crate::{Callback, Result};
 
-/// A Gaussian's tail stays at e to this power. Far smaller numbers are very slow to work with.
-const LOWEST_POWER: f64 = -80.0;
+/// A Gaussian's tail stays at 2 to this power. Far smaller numbers are very slow to work with.
+const LOWEST_POWER: f64 = -115.0;
+/// The vectors that one pass works on.
+const PASS: usize = 16;
 
 pub enum Form {
     /// (depth, centre, width, tau), the profile of Bowman et al. (2018).
@@ -43,17 +45,17 @@ impl Form {
         Some(match (self, parameters) {
             (Self::FlattenedGaussian, &[depth, centre, width, tau]) if width > 0.0 && tau > 0.0 => {
                 let floor = (-tau).exp_m1();
-                let curvature = 4.0 * (-(0.5 * floor).ln_1p() / tau).ln() / (width * width);
-                [-depth / floor, centre, curvature, -tau]
+                let curvature = 4.0 * (-(0.5 * floor).ln_1p() / tau).log2() / (width * width);
+                [-depth / floor, centre, curvature, -tau * LOG2_E]
             }
             (Self::Gaussian, &[depth, centre, width]) if width > 0.0 => {
-                [-depth, centre, -4.0 * LN_2 / (width * width), 0.0]
+                [-depth, centre, -4.0 / (width * width), 0.0]
             }
             (Self::Sinusoid { .. }, &[amplitude, period, phase]) if period > 0.0 => {
                 [amplitude, period.recip(), phase / TAU, 0.0]
             }
             (Self::DampedSinusoid { .. }, &[amplitude, period, phase, index]) if period > 0.0 => {
-                [amplitude, period.recip(), phase / TAU, index]
+                [amplitude, period.recip(), phase / TAU, index * LOG2_E]
             }
             _ => return None,
         })
@@ -72,13 +74,36 @@ impl Form {
                 }
             };
         }
+        // A function of the bell 2^(b·(ν − a)²), whose power is never positive. Each step is a pass
+        // of its own, since the processor overlaps short chains of operations but not long ones.
+        let lowest = scale.constant(LOWEST_POWER);
+        macro_rules! add_bell {
+            (|$power:ident| $unit:expr $(, after $step:expr)?) => {{
+                let mut powers = [lowest; PASS];
+                for start in (0..places.count()).step_by(PASS) {
+                    let powers = &mut powers[..PASS.min(places.count() - start)];
+                    for (at, power) in powers.iter_mut().enumerate() {
+                        let offset = places.frequency(simd, start + at).0 - a;
+                        *power = lowest.larger(b * (offset * offset));
+                    }
+                    $(for $power in powers.iter_mut() {
+                        *$power = lowest.larger($step);
+                    })?
+                    for (at, $power) in powers.iter().enumerate() {
+                        places.add(simd, start + at, scale, $unit);
+                    }
+                }
+            }};
+        }
         match *self {
-            Self::FlattenedGaussian => add!(|x, _| (c * bell(x - a, b)).exp_m1()),
-            Self::Gaussian => add!(|x, _| bell(x - a, b)),
+            Self::FlattenedGaussian => {
+                add_bell!(|power| power.exp2_less(1.0), after c * power.exp2_less(0.0));
+            }
+            Self::Gaussian => add_bell!(|power| power.exp2_less(0.0)),
             Self::Sinusoid { pivot } => add!(|x, _| (x - pivot).mul_add(a, b).sine_of_turns()),
             Self::DampedSinusoid { pivot } => {
                 let offset = c * -pivot.ln();
-                add!(|x, log| c.mul_add(log, offset).exp()
+                add!(|x, log| c.mul_add(log, offset).within_octaves().exp2_less(0.0)
                     * (x - pivot).mul_add(a, b).sine_of_turns());
             }
             Self::Custom(_) => add!(|x, _| x.constant(f64::NAN)),
@@ -185,9 +210,4 @@ impl<S: Simd> Places<S> for AcrossCurves<'_> {
     fn add(&mut self, simd: S, at: usize, scale: Lanes<S>, value: Lanes<S>) {
         scale.mul_add(value, Lanes::of(simd, &self.0[at])).put(&mut self.0[at]);
     }
-}
-
-#[inline(always)]
-fn bell<S: Simd>(offset: Lanes<S>, curvature: Lanes<S>) -> Lanes<S> {
-    offset.constant(LOWEST_POWER).larger(curvature * (offset * offset)).exp()
 }

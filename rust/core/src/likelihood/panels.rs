@@ -1,9 +1,9 @@
-//! A whitener with a wide band, laid out for a batch: a few rows at a time, column by column.
+//! A whitener with a wide band, laid out for vectors: a few rows at a time, column by column.
 
 use pulp::Simd;
 
 use super::whitener::Whitener;
-use crate::numeric::lanes::{Lanes, Line};
+use crate::numeric::lanes::{Lanes, Line, starts};
 use crate::numeric::simd::paired;
 
 /// The rows that share each load of the curves: as many sums as sixteen registers have room for.
@@ -34,9 +34,35 @@ impl Panels {
         Some(Self { reach, columns: (0..count).step_by(ROWS).rev().flat_map(panel).collect() })
     }
 
+    /// Replaces one curve with W times it, with a row in each lane.
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, simd: S, curve: &mut [f64]) {
+        let mut left = &self.columns[..];
+        for panel in (0..curve.len().div_ceil(ROWS)).rev() {
+            let (top, end) = (panel * ROWS, curve.len().min((panel + 1) * ROWS));
+            let values = &curve[top.saturating_sub(self.reach)..end];
+            let (own, others) = left.split_at(values.len());
+            // Two running sums hide the latency of the multiply-add.
+            let mut sums = [[Lanes::splat(simd, 0.0); ROWS]; 2];
+            let ((pairs, last), (columns, column)) =
+                (values.as_chunks::<2>(), own.as_chunks::<2>());
+            for (values, columns) in pairs.iter().zip(columns) {
+                add_column(simd, &mut sums[0], values[0], &columns[0]);
+                add_column(simd, &mut sums[1], values[1], &columns[1]);
+            }
+            for (&value, column) in last.iter().zip(column) {
+                add_column(simd, &mut sums[0], value, column);
+            }
+            for at in starts::<S>(ROWS) {
+                (sums[0][at] + sums[1][at]).store(&mut curve[end.min(top + at)..end]);
+            }
+            left = others;
+        }
+    }
+
     /// Replaces the curve in each lane with W times it.
     #[inline(always)]
-    pub fn apply<S: Simd>(&self, simd: S, curves: &mut [Line]) {
+    pub fn apply_across<S: Simd>(&self, simd: S, curves: &mut [Line]) {
         let held = if paired::<S>() { ROWS / 2 } else { ROWS };
         let mut left = &self.columns[..];
         // From the last row up, each panel reads only entries not yet replaced.
@@ -59,6 +85,56 @@ impl Panels {
                 }
             }
             left = &left[end - first..];
+        }
+    }
+}
+
+/// Each vector of `sums` is kept at the place of its first row.
+#[inline(always)]
+fn add_column<S: Simd>(simd: S, sums: &mut [Lanes<S>; ROWS], value: f64, column: &[f64; ROWS]) {
+    for at in starts::<S>(ROWS) {
+        sums[at] = Lanes::load(simd, &column[at..]).scale_add(value, sums[at]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use pulp::{Simd, WithSimd};
+
+    use super::{NARROWEST, Panels, Whitener};
+    use crate::numeric::random::Random;
+    use crate::numeric::simd::{InstructionSet, plain_dot};
+
+    struct Whiten<'a>(&'a Panels, Vec<f64>);
+
+    impl WithSimd for Whiten<'_> {
+        type Output = Vec<f64>;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, simd: S) -> Vec<f64> {
+            self.0.apply(simd, &mut self.1);
+            self.1
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn one_curve_is_multiplied_by_the_matrix(n in NARROWEST..50, width in NARROWEST..50) {
+            let mut random = Random::new(0);
+            let in_band = |index: usize| (index % n..index % n + width).contains(&(index / n));
+            let matrix: Vec<f64> =
+                (0..n * n).map(|index| if in_band(index) { random.normal() } else { 0.0 }).collect();
+            let curve: Vec<f64> = (0..n).map(|_| random.normal()).collect();
+            let panels = Panels::new(&Whitener::triangular(&matrix)).unwrap();
+            for (_, set) in InstructionSet::available() {
+                let whiten = || Whiten(&panels, curve.clone());
+                for found in [set.run(whiten()), set.run_wide(whiten())] {
+                    for (value, row) in found.iter().zip(matrix.chunks(n)) {
+                        prop_assert!((value - plain_dot(row, &curve)).abs() < 1e-13);
+                    }
+                }
+            }
         }
     }
 }

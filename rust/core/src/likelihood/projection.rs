@@ -12,10 +12,13 @@ use super::CANCELLED;
 use super::basis::{self, Coefficients};
 use super::panels::Panels;
 use super::whitener::Whitener;
-use crate::numeric::lanes::{Lanes, Line, Real, add_outer, weighted_sum};
+use crate::numeric::lanes::{Lanes, Line, add_outer, weighted_sum};
 use crate::numeric::random::Random;
 use crate::numeric::simd::{add_scaled, dot, plain_dot};
 use crate::{Error, Result};
+
+/// The rows of R that share each load of a batch: as many sums as paired registers have room for.
+const ROWS_TOGETHER: usize = 5;
 
 #[derive(Default)]
 pub struct Projection {
@@ -28,7 +31,7 @@ pub struct Projection {
     pub(crate) data: Vec<f64>,
     /// Empty unless it was made from a design.
     coefficients: Coefficients,
-    /// Made for the first batch. A projection that is rebuilt serves none.
+    /// Made on first use. A projection that is rebuilt has too narrow a band for them.
     panels: OnceLock<Option<Panels>>,
 }
 
@@ -186,6 +189,20 @@ impl Projection {
         pull
     }
 
+    #[inline(always)]
+    fn panels(&self) -> Option<&Panels> {
+        self.panels.get_or_init(|| Panels::new(&self.whitener)).as_ref()
+    }
+
+    /// Replaces `curve` with W times it.
+    #[inline(always)]
+    pub(crate) fn whiten_with<S: Simd>(&self, simd: S, curve: &mut [f64]) {
+        match self.panels() {
+            Some(panels) => panels.apply(simd, curve),
+            None => self.whitener.apply(simd, curve),
+        }
+    }
+
     /// χ² of the signal in `curve`, which is overwritten.
     #[inline(always)]
     pub(crate) fn chi_squared<S: Simd>(&self, simd: S, curve: &mut [f64]) -> f64 {
@@ -193,7 +210,7 @@ impl Projection {
             self.residual_with(simd, curve);
             return dot(simd, curve, curve);
         }
-        self.whitener.apply(simd, curve);
+        self.whiten_with(simd, curve);
         curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
         let whole = dot(simd, curve, curve);
         let mut total = whole;
@@ -206,8 +223,8 @@ impl Projection {
     /// The same for a curve in each lane; NaN where the sums cancel.
     #[inline(always)]
     pub(crate) fn chi_squared_across<S: Simd>(&self, simd: S, curves: &mut [Line]) -> Lanes<S> {
-        match self.panels.get_or_init(|| Panels::new(&self.whitener)) {
-            Some(panels) => panels.apply(simd, curves),
+        match self.panels() {
+            Some(panels) => panels.apply_across(simd, curves),
             None => self.whitener.apply_across(simd, curves),
         }
         if self.absorbs_in_part() {
@@ -215,18 +232,51 @@ impl Projection {
                 add_outer(curves, weighted_sum(simd, row, curves) * -factor, row);
             }
         }
-        let [mut whole, mut other] = [Lanes::splat(simd, 0.0); 2];
-        for (line, &datum) in curves.iter_mut().zip(&self.data) {
-            let residual = Lanes::of(simd, line) - datum;
-            residual.put(line);
-            (whole, other) = (other, residual.mul_add(residual, whole));
-        }
-        let (whole, mut along_basis) = (whole + other, whole.constant(0.0));
-        for row in self.rows().take(if self.absorbs_in_part() { 0 } else { self.terms() }) {
-            let along = weighted_sum(simd, row, curves);
-            along_basis = along.mul_add(along, along_basis);
-        }
+        let basis = if self.absorbs_in_part() { &[] } else { &self.basis[..] };
+        let mut groups = basis.chunks(ROWS_TOGETHER * curves.len());
+        let (mut rows, mut along_basis) = (groups.next().unwrap_or(&[]), Lanes::splat(simd, 0.0));
+        let whole = loop {
+            let [whole, along] = match rows.len() / curves.len() {
+                0 => self.squares_across::<S, 0>(simd, rows, curves),
+                1 => self.squares_across::<S, 1>(simd, rows, curves),
+                2 => self.squares_across::<S, 2>(simd, rows, curves),
+                3 => self.squares_across::<S, 3>(simd, rows, curves),
+                4 => self.squares_across::<S, 4>(simd, rows, curves),
+                _ => self.squares_across::<S, ROWS_TOGETHER>(simd, rows, curves),
+            };
+            along_basis = along_basis + along;
+            let Some(next) = groups.next() else { break whole };
+            rows = next;
+        };
         (whole - along_basis).only_where((whole * CANCELLED).below(whole - along_basis))
+    }
+
+    /// The squared length of each lane's residual, and of its part along some rows of R.
+    #[inline(always)]
+    fn squares_across<S: Simd, const ROWS: usize>(
+        &self,
+        simd: S,
+        basis: &[f64],
+        curves: &[Line],
+    ) -> [Lanes<S>; 2] {
+        let (count, zero) = (curves.len(), Lanes::splat(simd, 0.0));
+        let (data, mut rows) = (&self.data[..count], [basis; ROWS]);
+        for (index, row) in rows.iter_mut().enumerate() {
+            *row = &basis[index * count..][..count];
+        }
+        let (mut whole, mut sums) = (zero, [zero; ROWS]);
+        for at in 0..count {
+            let residual = Lanes::of(simd, &curves[at]) - data[at];
+            whole = residual.mul_add(residual, whole);
+            for row in 0..ROWS {
+                sums[row] = residual.scale_add(rows[row][at], sums[row]);
+            }
+        }
+        let mut along = zero;
+        for sum in sums {
+            along = sum.mul_add(sum, along);
+        }
+        [whole, along]
     }
 
     #[cold]
@@ -249,7 +299,7 @@ impl Projection {
 
     #[inline(always)]
     pub(crate) fn residual_with<S: Simd>(&self, simd: S, curve: &mut [f64]) {
-        self.whitener.apply(simd, curve);
+        self.whiten_with(simd, curve);
         self.remove_basis_with(simd, curve);
         curve.iter_mut().zip(&self.data).for_each(|(s, d)| *s = d - *s);
     }

@@ -79,7 +79,7 @@ impl QuadraticForm {
         if let Some(bins) = &self.bins {
             bins.average(values);
         }
-        self.projection.whitener.apply(simd, values);
+        self.projection.whiten_with(simd, values);
         self.projection.remove_basis_with(simd, values);
         if self.projection.absorbs_in_part() {
             pull.clone_from(values);

@@ -94,7 +94,7 @@ impl Model {
                 spline::fill::<S>(&scratch.knots.pieces, channels.frequency(), curve);
                 let binning = model.channel_count() as f64 / count as f64;
                 flexknot.append_prior_residuals(curve, binning, out);
-                projection.whitener.apply(simd, curve);
+                projection.whiten_with(simd, curve);
                 projection.remove_basis_with(simd, curve);
             }
             let per_sigma = precision.sqrt();

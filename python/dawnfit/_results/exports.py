@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import Floats
-from .labels import is_custom, literal, symbol
+from .labels import literal, typeset
 from .result import Result
 
 
@@ -16,10 +16,7 @@ def to_anesthetic(result: Result) -> Any:
     with _pandas_options_kept():
         from anesthetic import Samples
 
-    labels = {
-        name: f"${symbol(name)}$" if symbol(name) and not is_custom(name, result) else literal(name)
-        for name in result._samples
-    }
+    labels = {name: typeset(name, result) for name in result._samples}
     table = np.column_stack(list(result._samples.values()))
     return Samples(table, columns=list(labels), labels=labels, label=literal(result.name))
 

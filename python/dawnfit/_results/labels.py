@@ -80,3 +80,8 @@ def literal(text: str) -> str:
     """A user's text, which Matplotlib will not take for mathematics or hide from a legend."""
     shown = "".join(c if c.isprintable() else " " for c in text[:60]).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
+
+
+def typeset(name: str, result: Result) -> str:
+    """A parameter's name for Matplotlib: its symbol, unless it has none or is a user's."""
+    return f"${symbol(name)}$" if symbol(name) and not is_custom(name, result) else literal(name)

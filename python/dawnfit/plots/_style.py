@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base import validate
-from .._results.labels import is_custom, literal, symbol, unit
+from .._results.labels import typeset, unit
 from .._results.result import Result
 
 # The palette of Okabe and Ito, whose colours stay distinct under colour blindness.
@@ -46,7 +46,7 @@ def canvas(result: Result, ax: Axes | None) -> tuple[Figure, Axes]:
 
 
 def parameter_label(result: Result, name: str) -> str:
-    text = f"${symbol(name)}$" if symbol(name) and not is_custom(name, result) else literal(name)
+    text = typeset(name, result)
     return f"{text} [{units}]" if (units := unit(name, result)) else text
 
 

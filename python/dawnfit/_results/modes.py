@@ -76,14 +76,15 @@ def find_modes(result: Result, *, count: int | None = None) -> list[Mode]:
     if count is not None:
         validate.integer("count", count, 1, _MOST_FAMILIES)
     points = _components(result)
-    labels: Ints | None = _peaks(points) if points.size else np.zeros(len(points), np.int64)
-    if count is not None and labels is not None and labels.max() + 1 != count:
+    labels = _peaks(points) if points.size else np.zeros(len(points), np.int64)
+    if count is not None and labels.max() + 1 != count:
         fewest = _SMALLEST_SHARE * len(points)
-        labels = regrouped(points, labels, count, fewest) if points.size else None
-    if labels is None:
-        raise InputError(
-            f"the curves of {result.name!r} are too alike for {count} families; ask for fewer"
-        )
+        wanted = regrouped(points, labels, count, fewest) if points.size else None
+        if wanted is None:
+            raise InputError(
+                f"the curves of {result.name!r} are too alike for {count} families; ask for fewer"
+            )
+        labels = wanted
     return sorted(_weighed(result, labels, labels.max() + 1), key=lambda mode: -mode.weight)
 
 

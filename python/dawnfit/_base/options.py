@@ -33,10 +33,14 @@ def settings_of(kind: Any) -> dict[str, Option]:
     return {field.name: field.metadata[Option] for field in fields if Option in field.metadata}
 
 
+def listed(words: Iterable[str], conjunction: str = "and") -> str:
+    """The words as "a, b and c"."""
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
 def either(names: Iterable[str]) -> str:
-    """The names as "a, b or c"."""
-    *others, last = names
-    return f"{', '.join(others)} or {last}" if others else last
+    return listed(names, "or")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.errors import InputError
-from .._base.options import Catalogue, either, setting
+from .._base.options import Catalogue, either, listed, setting
 from .._inference.samplers.base import SAMPLERS
 from .._models.signals import SIGNALS
 from ..foregrounds import _FOREGROUNDS as FOREGROUNDS
@@ -48,7 +48,7 @@ class FitArguments:
         setting(
             None,
             f"{either(SIGNALS)}; or a sum such as flexknot+sinusoid. May be repeated. "
-            f"[default: {either(DEFAULT_SIGNALS).replace(' or ', ' and ')}]",
+            f"[default: {listed(DEFAULT_SIGNALS)}]",
             "NAME",
         ),
     )

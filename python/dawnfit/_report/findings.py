@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.options import listed
 from .._models.settings import Kind
 from .._results.checks.advice import p_text
 from .._results.checks.joint_advice import SPLITS
@@ -11,7 +12,7 @@ from .._results.compare import MODERATE, STRONG, Standing, null_evidence, standi
 from .._results.diagnostics import ChainDiagnostics, StopReason, TemperingDiagnostics
 from .._results.modes import Mode, find_modes
 from .._results.result import Result
-from .._results.text import listed, opening, parameter_text, title
+from .._results.text import opening, parameter_text, title
 from .._results.theory import central_band
 
 _STOPS: dict[StopReason, str] = {

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from .._base.html_table import html_table
+from .._base.options import listed
 from .labels import main_parameters
 from .result import Result
-from .text import evidence_text, heading, listed, parameter_text, probable_knots
+from .text import evidence_text, heading, parameter_text, probable_knots
 
 
 def as_html(result: Result) -> str:

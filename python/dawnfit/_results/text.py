@@ -1,7 +1,5 @@
 """How a result's numbers and names are put into words."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .labels import unit
@@ -38,12 +36,6 @@ def evidence_text(value: float, error: float) -> str:
 def parameter_text(result: Result, name: str) -> str:
     entry = result.parameters[name]
     return f"{with_error(entry['mean'], entry['sd'])} {unit(name, result)}".strip()
-
-
-def listed(words: Iterable[str]) -> str:
-    """As in "a, b and c"."""
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def title(result: Result) -> str:

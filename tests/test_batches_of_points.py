@@ -9,7 +9,6 @@ from scipy.special import logsumexp
 import dawnfit as df
 from helpers import FREQUENCY, assert_evidence, on_each_instruction_set, quiet_fit, spectrum_with
 
-LAGS = np.abs(np.subtract.outer(FREQUENCY, FREQUENCY))
 UNEVEN = np.sort(np.concatenate([np.linspace(51, 99, 40), 70.03 + 0.01 * np.arange(30)]))
 METHODS = ("log_likelihood", "log_target", "log_posterior")
 

@@ -75,8 +75,9 @@ wheel-test: wheel $(FLOORS)/ready
 	$(BIN)/python -m pip --python $(FLOORS) $(INSTALL) --group floor-tests
 	$(FLOORS)/bin/python -m pytest -q -p no:cacheprovider -W default $(FLOOR_TESTS)
 
-FLOOR_TESTS := $(addprefix tests/test_, blas.py edges_download.py locks.py mpi_signals.py \
-	polychord_process.py::test_a_run_that_gave_up_has_not_converged)
+FLOOR_TESTS := $(addprefix tests/, inference/test_blas.py data/test_edges_download.py \
+	workflow/storage/test_locks.py cli/test_mpi_signals.py \
+	inference/samplers/test_polychord_process.py::test_a_run_that_gave_up_has_not_converged)
 
 # The API reference imports the package. Any warning fails the build.
 docs: develop

@@ -43,7 +43,7 @@ jobs:
         shell: bash
         run: |
           python -m pip install dist/*.whl pytest hypothesis
-          python -m pytest tests/test_flexknot_likelihood.py tests/test_gp.py
+          python -m pytest tests/models/signals/test_flexknot.py tests/models/signals/test_gp.py
           cd "$RUNNER_TEMP"
           dawnfit fit mock
       - uses: actions/upload-artifact@v4

@@ -16,7 +16,7 @@ import dawnfit as df
 from dawnfit._workflow import progress
 from helpers import quiet_fit
 
-EXAMPLE = Path(__file__).parents[1] / "docs" / "example.ipynb"
+EXAMPLE = Path(__file__).parents[2] / "docs" / "example.ipynb"
 QUICK = df.Nested(live_points=40, repeats=2)
 
 

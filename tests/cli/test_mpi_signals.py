@@ -11,9 +11,11 @@ import pytest
 from dawnfit._workflow.storage.checkpoints import DiskStore
 
 #: The command, with tasks that never pause by themselves. Each rank leaves its process number in a
-#: file once it is at work.
+#: file once it is at work. The workers are slow to exit, as on a busy node, so the launcher has
+#: time to kill them if it takes the leader's exit for a crash.
 ANNOUNCING = """
-import os, pathlib
+import atexit, os, pathlib, time
+from mpi4py import MPI
 from dawnfit._cli import main
 from dawnfit._inference import tasks
 
@@ -24,6 +26,13 @@ def announcing(method, role):
     announce.__name__ = method.__name__
     return announce
 
+def linger():
+    MPI.Finalize()
+    time.sleep(1)
+    pathlib.Path(f"{os.getpid()}.left").touch()
+
+if MPI.COMM_WORLD.rank:
+    atexit.register(linger)
 tasks.SLICE_SECONDS = 1e6
 tasks.Runner.run = announcing(tasks.Runner.run, "leader")
 tasks._OnOneCore.advance = announcing(tasks._OnOneCore.advance, "worker")
@@ -46,6 +55,7 @@ def test_sigterm_to_all_ranks_saves_their_tasks(mpiexec, tmp_path):
         finally:
             job.terminate()
     assert job.returncode == 130, stderr
+    assert all(worker.with_suffix(".left").exists() for worker in workers), "a worker was killed"
     assert stderr.count("Interrupted") == 1
     assert "Traceback" not in stderr
     (folder,) = tmp_path.glob("out/.dawnfit/*/gaussian")

@@ -19,6 +19,10 @@ class Interrupted(BaseException):
     """Ctrl-C or SIGTERM. The argument parser would swallow a KeyboardInterrupt."""
 
 
+class InterruptedAndIdle(Interrupted):
+    """An interruption after which no task is running, so the process can exit in the usual way."""
+
+
 def _interrupt(number: int, frame: FrameType | None) -> None:
     # A scheduler and its launcher may each send SIGTERM. The second must not cut the saving short.
     if number != signal.SIGTERM or not isinstance(sys.exception(), Interrupted):
@@ -38,8 +42,10 @@ def main() -> None:
         from .app import app
 
         app(prog_name="dawnfit")
-    except Interrupted:
+    except InterruptedAndIdle:
         _leave(INTERRUPTED_STATUS, INTERRUPTED)
+    except Interrupted:
+        _leave(INTERRUPTED_STATUS, INTERRUPTED, at_once=True)
     except InputError as error:
         _leave(2, f"Error: {error}")
     except SamplingError as error:
@@ -50,13 +56,13 @@ def main() -> None:
         _leave(2, f"Error: {error}")
 
 
-def _leave(status: int, message: str) -> None:
+def _leave(status: int, message: str, *, at_once: bool = False) -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     try:
         print(message, file=sys.stderr, flush=True)
         sys.stdout.flush()
     finally:
-        if status == INTERRUPTED_STATUS:
+        if at_once:
             os._exit(status)  # Does not wait for a task in the middle of a long step.
     sys.exit(status)

@@ -14,7 +14,7 @@ from .._base.core_count import allowed_cores
 from .._base.errors import InputError
 from .._core import StopFlag
 from .._workflow.workers import Workers, workers
-from . import INTERRUPTED, INTERRUPTED_STATUS, STOP_SIGNALS, Interrupted
+from . import INTERRUPTED, INTERRUPTED_STATUS, STOP_SIGNALS, Interrupted, InterruptedAndIdle
 
 #: A launcher's signal reaches the nodes at different times, and the states cross a network.
 _GRACE_SECONDS = 5.0
@@ -59,8 +59,10 @@ def job_workers(*, mpi: bool) -> Iterator[tuple[Workers, int] | None]:
                 time.sleep(0.5)  # An abort drops what the launcher has yet to pass on.
                 world.Abort(INTERRUPTED_STATUS)
             stack.close()
-            MPI.Finalize()  # An interrupted command leaves without its exit handlers.
-            raise
+            MPI.Finalize()
+            # MPICH signs off from its launcher only in an exit handler. If the leader skipped that,
+            # the launcher would take it for a crash, and kill the ranks that are still exiting.
+            raise InterruptedAndIdle from None
 
 
 def _stop_tasks_on_signals() -> None:

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import sys
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -127,13 +128,18 @@ def dawnfit(tmp_path, monkeypatch, capsys):
     """Runs the command in an empty folder, and checks its exit status.
 
     It runs in this process, since a new one would spend seconds on imports. An exception that
-    would have been a traceback fails the test.
+    would have been a traceback fails the test. The warnings of the fits that it saves in that
+    folder are issued as `df.fit` issues them, so they too fail a test that does not allow them.
     """
     monkeypatch.chdir(tmp_path)
     # No test may reach for the real download.
     monkeypatch.setenv("DAWNFIT_DATA_DIR", str(tmp_path))
 
+    def summaries():
+        return {(path, path.read_bytes()) for path in tmp_path.rglob("summary.json")}
+
     def run(*arguments, status=0):
+        earlier = summaries()
         monkeypatch.setattr(sys, "argv", ["dawnfit", *map(str, arguments)])
         handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
@@ -145,6 +151,10 @@ def dawnfit(tmp_path, monkeypatch, capsys):
         stdout, stderr = capsys.readouterr()
         assert (left.value.code or 0) == status, stderr
         assert "Traceback" not in stderr
+        for _, summary in sorted(summaries() - earlier):
+            for name, fit in json.loads(summary)["fits"].items():
+                for warning in fit["warnings"]:
+                    warnings.warn(f"{name}: {warning}", df.FitWarning, stacklevel=2)
         return SimpleNamespace(stdout=stdout, stderr=stderr)
 
     return run

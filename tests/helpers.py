@@ -1,12 +1,12 @@
-"""Spectra and comparisons that several test files use."""
+"""Spectra, comparisons and kinds of warning that several test files use."""
 
 import os
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-import pytest
 
 import dawnfit as df
 from dawnfit import _core, reference
@@ -14,10 +14,35 @@ from dawnfit import _core, reference
 FIXTURES = Path(__file__).parent / "fixtures"
 FREQUENCY = np.linspace(51.0, 99.0, 97)
 SKY = np.array([1570.0, 620.0, -1000.0, 700.0, -175.0])
-#: For tests that fit a model which the data refute. Any other warning is still an error.
-poor_model = pytest.mark.filterwarnings(
-    "ignore:.*(The residuals are correlated|the residuals' size changes):dawnfit.FitWarning"
-)
+#: The kinds of `FitWarning` that a test may allow, each as a pattern found in its message.
+WARNING_KINDS = {
+    # The sampling.
+    "one run": "With one run the error on ln Z leaves out the scatter",
+    "few live points": "nested runs scatter widely|nested runs, ln Z is known to",
+    "contradicted runs": "nested runs give ln Z = .* and importance sampling",
+    "few sweeps": "The replicas disagree|walkers came to the posterior afresh",
+    "spent budget": "came before the run had converged",
+    "short chains": "The chains disagree with each other|The draws are worth only",
+    "divergences": "trajectories diverged",
+    "uneven weights": "the weighted draws are worth only",
+    "gave up": "PolyChord found no new points and gave up",
+    # The priors.
+    "pressed prior": "press(es)? on (its|their) .*prior|lies far in the tail of its prior",
+    "few knots": "The largest number of knots, .* is not negligible",
+    "narrow prior scale": "too narrow for the wide-prior limit",
+    "foreground out of reach": "the foreground cannot fit the part of the data",
+    # The residuals.
+    "correlated residuals": "The residuals are correlated",
+    "uneven residuals": "the residuals' size changes over the band",
+    "outliers": "lies? too far from the fit",
+    "excess residuals": "The residuals exceed the fixed noise level",
+    "disagreeing spectra": "not share one signal|disagrees? with the rest",
+    # The input and the output.
+    "unused noise column": "but white noise was fitted",
+    "no locks": "this file system has no locks",
+}
+#: The kinds that come of fitting a model which the data refute.
+MISFIT = ("correlated residuals", "uneven residuals")
 
 
 def sky(frequency=FREQUENCY):
@@ -44,11 +69,21 @@ def on_each_instruction_set(*arguments, **options):
     return models
 
 
-def quiet_fit(*arguments, **options):
-    """For deliberately short runs, whose warnings are beside the point."""
+@contextmanager
+def allowing(*kinds):
+    """Lets these `WARNING_KINDS` pass, in a block or in a function that it decorates.
+
+    Any other warning is still an error. Name only what the test's own set-up explains.
+    """
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", df.FitWarning)
-        return df.fit(*arguments, **options)
+        for kind in kinds:
+            warnings.filterwarnings("ignore", f".*({WARNING_KINDS[kind]})", df.FitWarning)
+        yield
+
+
+def fit_allowing(*kinds):
+    """`df.fit`, with these kinds of warning allowed."""
+    return allowing(*kinds)(df.fit)
 
 
 def assert_recovered(result, truth, widest):

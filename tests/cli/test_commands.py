@@ -19,6 +19,7 @@ from dawnfit._cli.display import Terminal
 from dawnfit._cli.fit_arguments import FitArguments
 from dawnfit._paper import fits
 from dawnfit._workflow.analysis import Analysis
+from helpers import MISFIT, allowing
 
 NULL = ["--signal", "none", "--no-report"]
 #: Most of a report's time goes on the corner plots of the foreground's terms.
@@ -29,6 +30,7 @@ def write_csv(path, *columns, header="Frequency [MHz],Tsky [K]"):
     np.savetxt(path, np.column_stack(columns), delimiter=",", header=header, comments="")
 
 
+@allowing("few knots", "few sweeps")
 def test_fit_prints_evidences(dawnfit, tmp_path):
     done = dawnfit(
         "fit", "mock", "--knots", "5-7", "--sweeps", "1024", "--live-points", "80", "--no-report"
@@ -54,6 +56,7 @@ def test_progress_is_whole_on_a_narrow_terminal(monkeypatch, capsys):
     assert "0:00:0" in shown
 
 
+@allowing(*MISFIT)
 def test_fit_writes_a_report(dawnfit, tmp_path):
     assert "report.html" in dawnfit("fit", "mock", "--signal", "none", *TWO_TERMS).stdout
     assert (tmp_path / "dawnfit-mock" / "report.html").stat().st_size > 10_000
@@ -74,6 +77,7 @@ def test_the_exit_status_reaches_the_shell(tmp_path):
     assert done.stderr.startswith("Error: ")
 
 
+@allowing(*MISFIT)
 def test_the_default_folder_never_replaces_other_work(dawnfit, tmp_path):
     for seed in (0, 1, 0):
         dawnfit("fit", "mock", *NULL, "--seed", seed)
@@ -159,6 +163,7 @@ def test_inspect(dawnfit, shared_data):
     assert "138" in dawnfit("inspect", shared_data / "edges_2018_days.txt").stdout
 
 
+@allowing(*MISFIT)
 def test_one_bad_spectrum_does_not_stop_a_batch(dawnfit, tmp_path):
     for seed, name in enumerate(["a/day.csv", "b/day.csv", "=sum.csv"]):
         (tmp_path / name).parent.mkdir(exist_ok=True)
@@ -191,6 +196,7 @@ def test_one_bad_spectrum_does_not_stop_a_batch(dawnfit, tmp_path):
     assert left == {".dawnfit", "chains", "fits", "spectrum.npz", "summary.json"}
 
 
+@allowing(*MISFIT)
 def test_compare(dawnfit, mock_folder, mock_fits):
     dawnfit("fit", "mock", *NULL, "--out", "null")
     rows = json.loads(dawnfit("compare", mock_folder, "null", "--json").stdout)
@@ -250,6 +256,7 @@ def test_simulate(dawnfit, tmp_path, mock):
     )
 
 
+@allowing("few sweeps")
 def test_paper_without_edges_does_the_synthetic_half(dawnfit, tmp_path, mock, monkeypatch):
     def short_side_fits(sampler, *others, plans=fits.plans):
         """No number below depends on the other signal priors, which need only be drawn."""

@@ -12,10 +12,12 @@ from dawnfit import reference
 from dawnfit._workflow.storage import checkpoints
 from helpers import (
     FREQUENCY,
+    MISFIT,
+    allowing,
     assert_evidence,
     assert_recovered,
     assert_same_results,
-    quiet_fit,
+    fit_allowing,
     spectrum_with,
 )
 
@@ -49,11 +51,10 @@ def assert_reference(result, expected):
     ("case", "noise"),
     [("days_white", None), ("days_correlated", df.noise.correlated(correlation=0.3, index=-2.25))],
 )
+@allowing("disagreeing spectra", "outliers", *MISFIT)  # Neither noise model fits the real days.
 def test_the_edges_days_match_the_reference(shared_data, values, case, noise):
     days, expected = df.read_spectra(shared_data / "edges_2018_days.txt"), values["joint"][case]
-    result = quiet_fit(
-        days, df.FlattenedGaussian(), noise=noise, sampler=df.Nested(live_points=150)
-    )
+    result = df.fit(days, df.FlattenedGaussian(), noise=noise, sampler=df.Nested(live_points=150))
     assert_reference(result, expected["flattened-gaussian"])
     none = df.project(result.frequency, np.zeros(123), onto=result).log_likelihood[0]
     assert none == pytest.approx(expected["none"], abs=0.02)
@@ -66,15 +67,15 @@ def test_the_drift_scan_matches_the_reference(shared_data, values, terms):
         pytest.skip(f"drift.npz is not in {problems}")
     spectra = df.read_spectra(problems / "drift.npz")
     trained = df.foregrounds.training_set(np.load(problems / "drift_training.npy"), terms=terms)
-    assert_reference(quiet_fit(spectra, df.Gaussian(), foreground=trained), expected["gaussian"])
-    none = quiet_fit(spectra, df.NoSignal(), foreground=trained, sampler=LIGHT)
+    assert_reference(df.fit(spectra, df.Gaussian(), foreground=trained), expected["gaussian"])
+    none = fit_allowing(*MISFIT)(spectra, df.NoSignal(), foreground=trained, sampler=LIGHT)
     assert none.logZ == pytest.approx(expected["none"], abs=0.02)
 
 
 def test_flexknot_finds_the_raw_curve_of_the_mock_drift():
     trained = df.foregrounds.training_set(df.datasets.mock_drift_training())
     sampler = df.Tempering(sweeps=256, replicas=2)
-    result = quiet_fit(
+    result = df.fit(
         df.datasets.mock_drift(), df.FlexKnot(range(4, 8)), foreground=trained, sampler=sampler
     )
     low, high = np.percentile(result.signals(), [2.5, 97.5], axis=0)
@@ -84,6 +85,7 @@ def test_flexknot_finds_the_raw_curve_of_the_mock_drift():
 
 
 @pytest.mark.parametrize("noise", [None, df.noise.correlated()])
+@allowing("pressed prior", "disagreeing spectra", *MISFIT)
 def test_few_spectra_with_a_poor_signal_match_quadrature(noise):
     """Here the levels hang on the signal, so the first expansion is far off."""
     spectra = days_of(0.003, 0.03, 0.01)
@@ -92,7 +94,7 @@ def test_few_spectra_with_a_poor_signal_match_quadrature(noise):
         return reference.gaussian(frequency, depth, 72.0, 9.0)
 
     signal = df.CustomSignal(wrong, priors={"depth": (0.0, 0.5)})
-    result = quiet_fit(spectra, signal, noise=noise, sampler=df.Nested(live_points=60))
+    result = df.fit(spectra, signal, noise=noise, sampler=df.Nested(live_points=60))
     depths = np.linspace(0, 0.5, 501)
     curves = np.array([wrong(result.frequency, depth) for depth in depths])
     exact = df.project(result.frequency, curves, onto=result).log_likelihood
@@ -104,11 +106,12 @@ def test_few_spectra_with_a_poor_signal_match_quadrature(noise):
     assert result.parameters["depth"]["sd"] == pytest.approx(sd, rel=0.2)
 
 
+@allowing("few knots")
 def test_flexknot_evidences_match_an_average_over_the_prior():
     spectra = days_of(0.15, 0.3, frequency=FREQUENCY[::3])
     options = {"temperature_range": (-0.4, 0.4), "signal_prior": "none"}
     sampler = df.Tempering(sweeps=512, replicas=4)
-    result = quiet_fit(spectra, df.FlexKnot([2, 3], **options), sampler=sampler)
+    result = df.fit(spectra, df.FlexKnot([2, 3], **options), sampler=sampler)
     for knots, entry in result.by_knots.items():
         model = df.Model(result.spectrum, df.FlexKnot(knots, **options))
         cube = np.random.default_rng(0).uniform(size=(20_000, 2 * knots + 1))
@@ -122,7 +125,7 @@ def test_flexknot_evidences_match_an_average_over_the_prior():
 
 def test_a_process_matches_importance_sampling_of_its_model():
     spectra = days_of(0.02, 0.05, frequency=FREQUENCY[::2])
-    result = quiet_fit(spectra, df.GaussianProcess(), sampler=df.NUTS(draws=400, warmup=200))
+    result = df.fit(spectra, df.GaussianProcess(), sampler=df.NUTS(draws=400, warmup=200))
     model = df.Model(spectra, df.GaussianProcess())
     logs = np.log([result.samples[name] for name in model.parameter_names])
     proposal = stats.multivariate_t(logs.mean(axis=1), np.cov(logs), df=6, seed=0)
@@ -139,20 +142,20 @@ def test_a_non_linear_foreground_for_each_spectrum():
     spectra = days_of(0.02, 0.04, foreground=1500 * (FREQUENCY / 75) ** -2.5)
     foreground = df.foregrounds.log_polynomial(3)
     signal = df.CustomSignal(lambda x: reference.gaussian(x, **TROUGH), priors={})
-    alone = [quiet_fit(each, signal, foreground=foreground, sampler=LIGHT) for each in spectra]
-    together = quiet_fit(spectra, signal, foreground=foreground, sampler=LIGHT)
+    alone = [df.fit(each, signal, foreground=foreground, sampler=LIGHT) for each in spectra]
+    together = df.fit(spectra, signal, foreground=foreground, sampler=LIGHT)
     slack = 4 * np.hypot(*(each.logZ_error for each in alone))
     assert_evidence(together, sum(each.logZ for each in alone), largest_error=0.05, slack=slack)
-    free = quiet_fit(spectra, df.Gaussian(), foreground=foreground, sampler=LIGHT)
+    free = df.fit(spectra, df.Gaussian(), foreground=foreground, sampler=LIGHT)
     assert free.converged
     assert_recovered(free, TROUGH, {"depth": 0.02, "centre": 0.3, "width": 0.8})
 
 
 def test_one_spectrum_in_a_list_is_a_plain_fit():
     spectra, options = days_of(0.02, 0.05), {"sampler": df.Nested(live_points=30)}
-    plain = {"fit": quiet_fit(spectra[1], df.Gaussian(), **options)}
-    assert_same_results(plain, {"fit": quiet_fit(spectra[1:], df.Gaussian(), **options)})
-    assert_same_results(plain, {"fit": quiet_fit(spectra, df.Gaussian(), leave_out=1, **options)})
+    plain = {"fit": df.fit(spectra[1], df.Gaussian(), **options)}
+    assert_same_results(plain, {"fit": df.fit(spectra[1:], df.Gaussian(), **options)})
+    assert_same_results(plain, {"fit": df.fit(spectra, df.Gaussian(), leave_out=1, **options)})
 
 
 def test_a_folder_resumes_on_other_workers_and_reloads(tmp_path, monkeypatch):
@@ -162,7 +165,7 @@ def test_a_folder_resumes_on_other_workers_and_reloads(tmp_path, monkeypatch):
         "sampler": df.Nested(live_points=30),
         "leave_out": [2],
     }
-    expected = quiet_fit(spectra, df.Gaussian(), **options)
+    expected = df.fit(spectra, df.Gaussian(), **options)
     assert [name for name in expected.parameters if "sigma_noise_" in name] == [
         f"sigma_noise_{number}" for number in (1, 3, 4)
     ]
@@ -177,9 +180,9 @@ def test_a_folder_resumes_on_other_workers_and_reloads(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(checkpoints.DiskStore, "put", interrupt_the_weights)
-        quiet_fit(spectra, df.Gaussian(), out=tmp_path, **options)
+        df.fit(spectra, df.Gaussian(), out=tmp_path, **options)
     with ProcessPoolExecutor(1) as executor:
-        quiet_fit(spectra, df.Gaussian(), out=tmp_path, executor=executor, **options)
+        df.fit(spectra, df.Gaussian(), out=tmp_path, executor=executor, **options)
     loaded = df.load(tmp_path)
     assert_same_results({"gaussian": expected}, loaded)
     for ours, theirs in zip(loaded["gaussian"].spectra, expected.spectra, strict=True):
@@ -189,7 +192,7 @@ def test_a_folder_resumes_on_other_workers_and_reloads(tmp_path, monkeypatch):
     assert loaded["gaussian"]._blocks.log_marginal(curve) == expected._blocks.log_marginal(curve)
     np.testing.assert_array_equal(loaded["gaussian"].project(curve), expected.project(curve))
     with pytest.raises(df.InputError, match="overwrite"):
-        quiet_fit(spectra, df.Gaussian(), out=tmp_path, **options | {"leave_out": [3]})
+        df.fit(spectra, df.Gaussian(), out=tmp_path, **options | {"leave_out": [3]})
 
 
 def test_a_training_set_serves_one_spectrum_and_follows_masks():

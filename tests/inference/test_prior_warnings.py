@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import dawnfit as df
 from dawnfit._models.wide_prior import warning_before_fitting
-from helpers import FREQUENCY, quiet_fit, spectrum_with
+from helpers import FREQUENCY, MISFIT, allowing, spectrum_with
 
 QUICK = df.Nested(live_points=40, repeats=1)
 TEMPLATES = np.array([np.sin(FREQUENCY / 3), FREQUENCY / 75])
@@ -21,11 +21,12 @@ def narrow_prior_warnings(result):
 
 @pytest.mark.parametrize("spectra", [1, 3])
 @pytest.mark.parametrize("scale", [0.01, 0.05, 100.0])
+@allowing("one run", "narrow prior scale")
 def test_the_error_of_a_narrow_prior_scale_is_stated(scale, spectra):
     data = 0.004 * TEMPLATES[0] + np.random.default_rng(0).normal(0, ERRORS, (spectra, 97))
 
     def error_and_warnings(scale):
-        result = quiet_fit(
+        result = df.fit(
             [df.Spectrum(FREQUENCY, row) for row in data],
             df.NoSignal(),
             foreground=df.foregrounds.design(TEMPLATES, prior_scale=scale),
@@ -46,8 +47,9 @@ def test_the_error_of_a_narrow_prior_scale_is_stated(scale, spectra):
         assert abs(error_and_warnings(float(enough))[0]) < 0.05
 
 
+@allowing("one run", "narrow prior scale")
 def test_a_narrow_prior_scale_under_a_fitted_correlation():
-    result = quiet_fit(
+    result = df.fit(
         spectrum_with(foreground=0.01 * TEMPLATES[0]),
         df.NoSignal(),
         foreground=df.foregrounds.design(TEMPLATES[:1], prior_scale=0.01),
@@ -68,10 +70,12 @@ TROUGH = df.reference.gaussian(FREQUENCY, depth=0.5, centre=78, width=12)
         (spectrum_with(TROUGH), "gaussian", ["--prior", "depth=exponential:0.02"], "depth", 0.5),
     ],
 )
+@allowing("one run")
 def test_the_suggested_prior_mends_the_fit(dawnfit, spectrum, signal, cramped, parameter, truth):
     np.savetxt("s.txt", np.column_stack([spectrum.frequency, spectrum.temperature]))
     command = ["fit", "s.txt", "--signal", signal, "--no-report", "--live-points=40", "--repeats=1"]
-    advice = re.search(rf"\((--prior {parameter}=\S+)\)", dawnfit(*command, *cramped).stdout)[1]
+    with allowing("pressed prior", *MISFIT):
+        advice = re.search(rf"\((--prior {parameter}=\S+)\)", dawnfit(*command, *cramped).stdout)[1]
     assert "--prior" not in dawnfit(*command, *advice.split(), "--out", "wider").stdout
     found = df.load("wider")[signal].parameters[parameter]
     assert abs(found["mean"] - truth) < 4 * found["sd"]

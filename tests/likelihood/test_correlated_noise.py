@@ -12,7 +12,15 @@ from scipy import integrate, special, stats
 import dawnfit as df
 from dawnfit import reference
 from dawnfit._data import whitener
-from helpers import FREQUENCY, assert_evidence, assert_recovered, likelihood_of, quiet_fit, sky
+from helpers import (
+    FREQUENCY,
+    MISFIT,
+    allowing,
+    assert_evidence,
+    assert_recovered,
+    likelihood_of,
+    sky,
+)
 
 TROUGH = {"depth": 0.4, "centre": 76.0, "width": 7.0}
 BOTH = {"correlation": (0.0, 0.9), "index": (-3.0, 1.0)}
@@ -130,9 +138,11 @@ def test_a_band_acts_as_its_matrix(width, seed):
         ("rho and index free", BOTH, df.FlattenedGaussian()),
     ],
 )
+# None of these models describes EDGES fully. Without a signal, the correlation stands in for one.
+@allowing("outliers", "pressed prior", *MISFIT)
 def test_reference_values(edges, values, case, shape, signal):
     sampler = df.NUTS(draws=400, warmup=200) if signal.name == "gp" else LIGHT
-    result = quiet_fit(edges, signal, noise=df.noise.correlated(**shape), sampler=sampler)
+    result = df.fit(edges, signal, noise=df.noise.correlated(**shape), sampler=sampler)
     expected = values["correlated_noise_edges"][case][signal.name]
     expected = expected if isinstance(expected, dict) else {"logZ": expected}
     assert result.logZ == pytest.approx(expected["logZ"], abs=0.15)
@@ -151,7 +161,7 @@ def recovered(tmp_path_factory):
     folder = tmp_path_factory.mktemp("correlated") / "fit"
     spectrum = noisy(0.5, -1.5, signal=reference.gaussian(FREQUENCY, **TROUGH))
     noise = df.noise.correlated(**BOTH)
-    return quiet_fit(spectrum, df.Gaussian(), noise=noise, sampler=LIGHT, out=folder), folder
+    return df.fit(spectrum, df.Gaussian(), noise=noise, sampler=LIGHT, out=folder), folder
 
 
 def test_the_shape_is_recovered_with_the_signal(recovered):
@@ -197,12 +207,13 @@ def test_project_integrates_over_the_shape_and_a_folder_keeps_that(recovered):
     assert ranking.log_bayes_factor[1] == pytest.approx(0, abs=1e-3)
 
 
+@allowing("pressed prior")  # So few channels hardly bound the correlation.
 def test_flexknot_with_a_fitted_correlation_averages_the_fixed_ones():
     frequency = FREQUENCY[::3]
     spectrum = noisy(0.4, frequency=frequency, signal=reference.gaussian(frequency, **TROUGH) / 3)
     sampler = df.Tempering(sweeps=512, replicas=4)
     fits = [
-        quiet_fit(
+        df.fit(
             spectrum, df.FlexKnot([3]), noise=df.noise.correlated(correlation=c), sampler=sampler
         )
         for c in [(0.0, 0.6), *(0.3 + 0.3 * np.polynomial.legendre.leggauss(3)[0])]
@@ -213,13 +224,14 @@ def test_flexknot_with_a_fitted_correlation_averages_the_fixed_ones():
     assert_evidence(fits[0], average, largest_error=0.1, slack=slack)
 
 
+@allowing("short chains")
 def test_a_process_on_a_non_linear_foreground_finds_the_correlation():
     frequency = FREQUENCY[::2]
     noise = noisy(0.6, frequency=frequency).temperature - sky(frequency)
     spectrum = df.Spectrum(frequency, 1500 * (frequency / 75) ** -2.5 + noise)
     options = {"noise": df.noise.correlated(), "sampler": df.NUTS(chains=2, draws=300, warmup=150)}
     linear, exact = (
-        quiet_fit(spectrum, df.GaussianProcess(), foreground=foreground, **options).parameters
+        df.fit(spectrum, df.GaussianProcess(), foreground=foreground, **options).parameters
         for foreground in (df.foregrounds.linlog(2), df.foregrounds.log_polynomial(2))
     )
     ours, theirs = exact["noise_correlation"], linear["noise_correlation"]
@@ -267,6 +279,7 @@ def test_fixed_white_noise_is_white_and_warns_of_unused_weights(tmp_path):
         result = df.fit(spectrum, df.NoSignal(), noise=df.noise.white(sigma=0.02))
     assert result.settings["noise"] == {"name": "white", "free_level": False, "sigma": 0.02}
     # Earlier versions recorded that call as this one, and their folders still answer to it.
-    saved = quiet_fit(spectrum, df.NoSignal(), noise=df.noise.errors(0.02), out=tmp_path)
-    again = quiet_fit(spectrum, df.NoSignal(), noise=df.noise.white(sigma=0.02), out=tmp_path)
+    with allowing("unused noise column"):
+        saved = df.fit(spectrum, df.NoSignal(), noise=df.noise.errors(0.02), out=tmp_path)
+        again = df.fit(spectrum, df.NoSignal(), noise=df.noise.white(sigma=0.02), out=tmp_path)
     assert again.settings == saved.settings

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp
 
 import dawnfit as df
-from helpers import FREQUENCY, assert_evidence, on_each_instruction_set, quiet_fit, spectrum_with
+from helpers import FREQUENCY, allowing, assert_evidence, on_each_instruction_set, spectrum_with
 
 UNEVEN = np.sort(np.concatenate([np.linspace(51, 99, 40), 70.03 + 0.01 * np.arange(30)]))
 METHODS = ("log_likelihood", "log_target", "log_posterior")
@@ -142,13 +142,12 @@ def test_nested_sampling_of_a_vectorised_signal_makes_few_calls_and_is_right():
     ],
     ids=["nested", "tempering", "nuts"],
 )
+@allowing("short chains")
 def test_every_sampler_takes_a_vectorised_foreground(signal, sampler):
     custom = df.foregrounds.custom(power_law, priors=POWER_LAW, vectorised=True)
     # The same curves, under the same priors but for the level's, which is flat where it matters.
     built_in = df.foregrounds.log_polynomial(2, priors={"b_0": (7, 8), "b_1": (-3, -2)})
-    ours, theirs = (
-        quiet_fit(DATA, signal, foreground=f, sampler=sampler) for f in (custom, built_in)
-    )
+    ours, theirs = (df.fit(DATA, signal, foreground=f, sampler=sampler) for f in (custom, built_in))
     assert ours.logZ - np.log(1700 / 2000) == pytest.approx(theirs.logZ, abs=0.5)
     slope = theirs.parameters["b_1"]
     assert ours.parameters["slope"]["mean"] == pytest.approx(slope["mean"], abs=0.5 * slope["sd"])

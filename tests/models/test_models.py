@@ -11,11 +11,12 @@ import dawnfit as df
 from dawnfit import foregrounds, noise, reference
 from helpers import (
     FREQUENCY,
+    MISFIT,
+    allowing,
     assert_evidence,
     assert_recovered,
+    fit_allowing,
     likelihood_of,
-    poor_model,
-    quiet_fit,
     sky,
     spectrum_with,
 )
@@ -62,7 +63,7 @@ def test_linear_foregrounds(name):
     assert_recovered(result, TROUGH | {"sigma_noise": 0.02}, WIDEST)
 
 
-@poor_model
+@allowing(*MISFIT)
 def test_physical_foreground_reproduces_the_edges_residuals(edges, shared_data):
     published = df.read_spectrum(shared_data / "edges_2018.csv", temperature_column=4)
     result = df.fit(edges, df.NoSignal(), foreground=foregrounds.physical(index=-2.55))
@@ -70,8 +71,9 @@ def test_physical_foreground_reproduces_the_edges_residuals(edges, shared_data):
 
 
 @pytest.mark.parametrize("name", ["polynomial", "physical"])
+@allowing("outliers", *MISFIT)  # The noise of EDGES is not white.
 def test_flattened_gaussian_best_fit(edges, values, name):
-    result = quiet_fit(
+    result = df.fit(
         edges, df.FlattenedGaussian(), foreground=getattr(foregrounds, name)(), sampler=QUICK
     )
     assert result.best_fit == pytest.approx(
@@ -117,7 +119,7 @@ def test_non_linear_foregrounds(name):
     assert model.log_likelihood([*TROUGH.values(), *truth, 0.03]) == pytest.approx(
         expected, abs=1e-6
     )
-    result = quiet_fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICKER)
+    result = df.fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICKER)
     truths = dict(zip(model.parameter_names, [*TROUGH.values(), *truth, 0.02], strict=True))
     assert_recovered(result, truths, WIDEST | widest)
     assert result.best_fit["rms"] < 0.025
@@ -137,7 +139,7 @@ def test_non_linear_evidence_matches_laplace(sampler, built_in):
         )
     )
     options = {"foreground": foreground, "noise": noise.white(sigma=0.02)}
-    result = quiet_fit(spectrum, df.NoSignal(), sampler=sampler, **options)
+    result = df.fit(spectrum, df.NoSignal(), sampler=sampler, **options)
     peak = df.Model(spectrum, df.NoSignal(), **options).log_posterior(
         [result.best_fit[b] for b in priors]
     )
@@ -146,13 +148,14 @@ def test_non_linear_evidence_matches_laplace(sampler, built_in):
     assert_evidence(result, laplace, largest_error=0.06, slack=0.02)
 
 
+@allowing("few knots")
 def test_flexknot_with_a_non_linear_foreground():
     curve = reference.flexknot(FREQUENCY, [55, 70, 80, 95], [0.2, -0.5, -0.4, 0.3])
     spectrum = spectrum_with(
         curve, foreground=reference.log_polynomial(FREQUENCY, np.array([7.4, -2.55, -0.1]))
     )
     sampler = df.Tempering(sweeps=1500, replicas=2)
-    result = quiet_fit(
+    result = df.fit(
         spectrum,
         df.FlexKnot(range(3, 6)),
         foreground=foregrounds.log_polynomial(3),
@@ -203,7 +206,8 @@ def test_noise_models(name):
         ) == pytest.approx(expected, abs=1e-5)
     result = df.fit(spectrum, df.Gaussian(), noise=model, sampler=QUICK)
     assert_recovered(result, TROUGH | ({"sigma_noise": typical} if free else {}), WIDEST)
-    assert result.logZ > quiet_fit(spectrum, df.Gaussian(), sampler=QUICK).logZ
+    as_white = fit_allowing("outliers", *MISFIT)(spectrum, df.Gaussian(), sampler=QUICK)
+    assert result.logZ > as_white.logZ
 
 
 def test_every_noise_model_shares_one_foreground_prior():
@@ -212,17 +216,18 @@ def test_every_noise_model_shares_one_foreground_prior():
     basis = np.linalg.svd(design, full_matrices=False)[2]
     spectrum = spectrum_with(foreground=20 * design[0])
     foreground = foregrounds.polynomial(3, prior_scale=300)
-    for covariance in (0.02**2 * np.eye(len(X)), COVARIANCE):
+    right, wrong = (0.02**2 * np.eye(len(X)), ()), (COVARIANCE, ("excess residuals", *MISFIT))
+    for covariance, kinds in (right, wrong):
         marginal = stats.multivariate_normal(
             cov=covariance + 300**2 * basis.T @ basis, allow_singular=False
         )
-        result = quiet_fit(
+        result = fit_allowing(*kinds)(
             spectrum, df.NoSignal(), foreground=foreground, noise=noise.covariance(covariance)
         )
         assert result.logZ == pytest.approx(marginal.logpdf(spectrum.temperature), abs=1e-3)
 
 
-@poor_model
+@allowing(*MISFIT)
 def test_the_null_evidence_is_the_integral_over_sigma(mock):
     sigma = np.linspace(0.01, 0.5, 20_001)
     terms = df.Model(mock, df.NoSignal()).log_posterior(sigma[:, None])
@@ -275,7 +280,7 @@ def test_shapes(name):
     assert model.parameter_names == [*truth, "sigma_noise"]
     expected = likelihood_of(spectrum).of_signal(curve, 0.03)
     assert model.log_likelihood([*truth.values(), 0.03]) == pytest.approx(expected, abs=1e-6)
-    assert_recovered(quiet_fit(spectrum, signal, sampler=QUICKER), truth, WIDEST)
+    assert_recovered(df.fit(spectrum, signal, sampler=QUICKER), truth, WIDEST)
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -300,15 +305,16 @@ def test_a_sum_with_a_pinned_linear_flexknot():
         likelihood_of(spectrum).of_signal(curve + wave, 0.03)
     )
     assert model.log_signal_prior(theta) == pytest.approx(reference.log_signal_prior(curve))
-    result = quiet_fit(spectrum, signal, sampler=df.Tempering(sweeps=2048, replicas=2))
+    result = df.fit(spectrum, signal, sampler=df.Tempering(sweeps=2048, replicas=2))
     truth = {"amplitude": 0.08, "period": 6.0, "phase": 1.0, "sigma_noise": 0.02}
     assert_recovered(result, truth, WIDEST | {"period": 0.04})
 
 
+@allowing("few knots")
 def test_a_pin_fixes_the_level(mock):
     sampler = df.Tempering(sweeps=4096, replicas=6)
     channel, truth = 30, df.datasets.mock_signal()
-    result = quiet_fit(
+    result = df.fit(
         mock,
         df.FlexKnot(range(4, 8), pin=(mock.frequency[channel], truth[channel])),
         sampler=sampler,
@@ -415,7 +421,7 @@ def test_an_array_with_two_readings_needs_its_order():
     assert value(ERRORS, order="ascending") == value(ERRORS[::-1], order="input") == value()
 
 
-@poor_model
+@allowing(*MISFIT)
 def test_too_small_a_fixed_noise_level_is_reported(mock):
     with pytest.warns(df.FitWarning, match="exceed the fixed noise level"):
         df.fit(mock, df.NoSignal(), noise=noise.white(sigma=0.025))
@@ -426,9 +432,11 @@ def test_too_small_a_fixed_noise_level_is_reported(mock):
 def test_a_prior_that_excludes_the_best_foreground(sampler, bound, tmp_path):
     spectrum = spectrum_with(foreground=reference.log_polynomial(FREQUENCY, np.array([7.4, -2.5])))
     foreground = foregrounds.log_polynomial(2, priors={"b_1": (-3, bound)})
-    result = quiet_fit(
-        spectrum, df.NoSignal(), foreground=foreground, sampler=sampler, out=tmp_path
-    )
+    # Only the farthest bound spoils the fit.
+    with allowing("pressed prior", *(MISFIT if bound == -2.6 else ())):
+        result = df.fit(
+            spectrum, df.NoSignal(), foreground=foreground, sampler=sampler, out=tmp_path
+        )
     assert any("b_1 presses" in warning for warning in result.warnings)
     axes = [
         np.linspace(entry["mean"] - 9 * entry["sd"], min(entry["mean"] + 9 * entry["sd"], top), 61)

@@ -16,7 +16,7 @@ from dawnfit import plots
 from dawnfit.plots._curves import _BANDS, natural_view
 from dawnfit.plots._density import density_of_one, density_of_two
 from dawnfit.plots._masses import masses
-from helpers import FREQUENCY, quiet_fit, spectrum_with
+from helpers import FREQUENCY, allowing, fit_allowing, spectrum_with
 
 QUICK = df.Nested(live_points=40, repeats=1)
 
@@ -50,7 +50,7 @@ def test_a_narrow_steep_band_has_no_holes(mock_fits):
 
 
 def test_a_band_thinner_than_a_pixel_has_the_innermost_colour():
-    result = quiet_fit(spectrum_with(), df.NoSignal(), sampler=QUICK)
+    result = fit_allowing("one run")(spectrum_with(), df.NoSignal(), sampler=QUICK)
     curves = np.sin(FREQUENCY / 5) + 1e-5 * np.random.default_rng(0).normal(size=(500, 1))
     figure = plots.contours(dataclasses.replace(result, _curves=curves))
     figure.axes[0].get_legend().remove()
@@ -76,13 +76,14 @@ print(pandas.get_option("display.max_colwidth"), pandas.get_option("plotting.bac
     assert run.stdout.split() == ["77", "matplotlib"]
 
 
+@allowing("short chains", "divergences")
 def test_a_joint_fit_shows_the_level_where_the_data_fix_it():
     spectra, sampler = df.datasets.mock_drift(), df.NUTS(chains=2, draws=100, warmup=100)
     trained = df.foregrounds.training_set(df.datasets.mock_drift_training())
-    across = quiet_fit(spectra, df.GaussianProcess(), foreground=trained, sampler=sampler)
+    across = df.fit(spectra, df.GaussianProcess(), foreground=trained, sampler=sampler)
     assert natural_view(across) == "raw"
     days = [spectrum_with(seed=seed) for seed in range(4)]
-    each = quiet_fit(days, df.GaussianProcess(), sampler=sampler)
+    each = df.fit(days, df.GaussianProcess(), sampler=sampler)
     assert natural_view(each) == "projected"
     mean, single = (line.get_ydata() for line in plots.residuals(each).axes[0].lines)
     assert single.std() == pytest.approx(20, rel=0.15)

@@ -18,15 +18,16 @@ from dawnfit._report.figures import _plain
 from dawnfit._report.findings import agreement, findings, verdict
 from dawnfit._report.forked import run_forked
 from dawnfit.plots._residuals import autocorrelation
-from helpers import FREQUENCY, quiet_fit, spectrum_with
+from helpers import FREQUENCY, MISFIT, allowing, fit_allowing, spectrum_with
 
 QUICK = df.Nested(live_points=40, repeats=1)
 
 
+@allowing("one run", *MISFIT)
 def test_a_finding_says_when_it_rests_on_a_failed_check():
     trough = df.reference.gaussian(FREQUENCY, depth=0.5, centre=78, width=10)
     results = {
-        signal.name: quiet_fit(spectrum_with(trough), signal, sampler=QUICK)
+        signal.name: df.fit(spectrum_with(trough), signal, sampler=QUICK)
         for signal in (df.Gaussian(), df.NoSignal())
     }
     detection, gaussian, none, ranking = findings(results, {})
@@ -46,7 +47,9 @@ def test_a_finding_says_when_it_rests_on_a_failed_check():
 
 def test_the_agreement_check_can_fail(mock, mock_fits):
     assert agreement(mock_fits["flexknot"], mock_fits["gp"]).holds
-    too_simple = quiet_fit(mock, df.FlexKnot(2), sampler=df.Nested(live_points=50))
+    too_simple = fit_allowing(*MISFIT, "few live points")(
+        mock, df.FlexKnot(2), sampler=df.Nested(live_points=50)
+    )
     assert not agreement(too_simple, mock_fits["gp"]).holds
 
 
@@ -98,30 +101,32 @@ def test_the_report_is_self_contained_and_opens_with_findings(mock_folder, tmp_p
     assert re.search(".*".join(parts), page.text, re.DOTALL)
 
 
+@allowing("one run", *MISFIT)
 def test_users_text_stays_text(mock, tmp_path):
     name = r"<script>alert(1)</script> $\frac$ {{7*7}} 星"
     spectrum = df.Spectrum(mock.frequency, mock.temperature, name=name)
     signal = df.CustomSignal(
         lambda nu, **named: named[name] * np.sin(nu / 3), priors={name: (-1, 1)}, name=name
     )
-    quiet_fit(spectrum, signal, sampler=df.Nested(live_points=50, repeats=1), out=tmp_path)
+    df.fit(spectrum, signal, sampler=df.Nested(live_points=50, repeats=1), out=tmp_path)
     page = Page(df.write_report(tmp_path))
     assert "script" not in page.tags
     assert page.text.count(name) > 3
     assert "No: not every fit converged" in page.text
 
 
+@allowing("one run", "pressed prior")  # With no trough, a Gaussian hides at its bounds.
 def test_the_verdict_on_a_spectrum_without_signal():
     spectrum, foreground = spectrum_with(), df.foregrounds.log_polynomial(6)
-    fits = {s.name: quiet_fit(spectrum, s, sampler=QUICK) for s in (df.Gaussian(), df.NoSignal())}
+    fits = {s.name: df.fit(spectrum, s, sampler=QUICK) for s in (df.Gaussian(), df.NoSignal())}
     assert "no signal is needed" in verdict(fits, {}).headline
     assert "Do not quote the Gaussian and the foreground alone" in verdict(fits, {}).trust
-    alone = quiet_fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICK)
+    alone = df.fit(spectrum, df.Gaussian(), foreground=foreground, sampler=QUICK)
     assert "do not say whether a signal is needed" in verdict({"gaussian": alone}, {}).headline
 
 
 def test_a_fit_that_is_not_ranked_can_still_detect_a_signal(mock, mock_fits):
-    none = quiet_fit(mock, df.NoSignal(), convention="paper")
+    none = fit_allowing(*MISFIT)(mock, df.NoSignal(), convention="paper")
     fits = {"gp": mock_fits["gp"], "none": none}
     for headline in (verdict(fits, {}).headline, findings(fits, {})[0]):
         assert re.search("holds structure.*for the Gaussian process against no signal", headline)
@@ -129,7 +134,7 @@ def test_a_fit_that_is_not_ranked_can_still_detect_a_signal(mock, mock_fits):
 
 
 def test_a_signal_left_in_the_null_fit_casts_no_doubt(mock, mock_fits):
-    none = quiet_fit(mock, df.NoSignal())
+    none = fit_allowing(*MISFIT)(mock, df.NoSignal())
     assert verdict({"none": none}, {}).doubtful
     both = verdict({"gp": mock_fits["gp"], "none": none}, {})
     assert not both.doubtful
@@ -155,6 +160,7 @@ def test_the_bands_are_the_percentiles_of_the_curves(mock_fits):
             )
 
 
+@allowing("one run", "pressed prior", *MISFIT)
 def test_pdfs_and_bands_go_with_their_analysis_and_a_users_own_files_stay(dawnfit, tmp_path):
     command = ["fit", "mock", "--foreground", "polynomial:1", "--out", "out", "--live-points", 20]
     dawnfit(*command, "--signal", "gaussian", "--repeats", 1, "--pdf")
@@ -172,8 +178,9 @@ def test_pdfs_and_bands_go_with_their_analysis_and_a_users_own_files_stay(dawnfi
     assert "leave out --no-report" in dawnfit(*command, "--pdf", "--no-report", status=2).stderr
 
 
+@allowing("one run", *MISFIT)
 def test_a_report_keeps_a_users_file_that_has_the_name_of_its_own(mock, tmp_path):
-    quiet_fit(
+    df.fit(
         mock, df.NoSignal(), foreground=df.foregrounds.polynomial(1), sampler=QUICK, out=tmp_path
     )
     mine = tmp_path / "figures" / "none.residuals.pdf"

@@ -10,7 +10,7 @@ import pytest
 import dawnfit as df
 from dawnfit._results.common_view import CommonView
 from dawnfit._results.occam import _entropy, _prior_of, occam_penalty
-from helpers import FIXTURES, FREQUENCY, quiet_fit, sky, spectrum_with
+from helpers import FIXTURES, FREQUENCY, MISFIT, allowing, fit_allowing, sky, spectrum_with
 
 QUICK = df.Nested(live_points=100, repeats=1)
 TROUGH = df.Gaussian(depth=(0, 1), centre=(76, 80), width=(9, 11))
@@ -19,7 +19,10 @@ POWER_LAW = spectrum_with(foreground=1500 * (FREQUENCY / 75) ** -2.5)
 
 
 def fit(spectrum=SPECTRUM, signal=None, **options):
-    return quiet_fit(spectrum, signal or df.NoSignal(), sampler=QUICK, **options)
+    misfit = MISFIT if spectrum is SPECTRUM and signal is None else ()  # Its trough is left out.
+    return fit_allowing("one run", *misfit)(
+        spectrum, signal or df.NoSignal(), sampler=QUICK, **options
+    )
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +61,7 @@ def test_a_wider_prior_is_all_of_its_bayes_factor_and_earns_no_verdict(fits):
     assert comparison.rows[-1].label == "none"
 
 
+@allowing("pressed prior", *MISFIT)
 def test_too_stiff_a_foreground_loses_by_score(fits):
     stiff = fit(signal=TROUGH, foreground=df.foregrounds.polynomial(4))
     row = df.compare({"stiff": stiff, "right": fits["trough"]})["stiff"]
@@ -110,6 +114,7 @@ def test_a_recorded_prior_is_read_back(prior):
     assert _prior_of(repr(prior)) == prior
 
 
+@allowing("pressed prior")
 def test_priors_that_hold_a_foreground_back_make_the_score_unreliable():
     held = df.foregrounds.log_polynomial(2, priors={"b_1": (-2.4999, -2.0)})
     comparison = df.compare(fit(POWER_LAW, foreground=held))
@@ -132,7 +137,9 @@ def test_joint_fits_compare_only_with_the_same_spectra_in_any_order(fits):
     expected = np.log(0.02 / 1e6) + np.log(0.1 / 1e6) + 1
     assert comparison["none (2)"].log_bayes_factor_from_priors == pytest.approx(expected, abs=0.5)
     assert df.plots.comparison(comparison).axes
-    for other in (fit(joint.spectrum), fit([spectra[0], SPECTRUM])):
+    with allowing("disagreeing spectra", *MISFIT):
+        one_has_a_trough = fit([spectra[0], SPECTRUM])
+    for other in (fit(joint.spectrum), one_has_a_trough):
         with pytest.raises(df.InputError, match="only with a joint fit of the same spectra"):
             df.compare(joint, other)
 

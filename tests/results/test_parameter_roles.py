@@ -9,7 +9,7 @@ from dawnfit._cli.display import Terminal
 from dawnfit._report.findings import findings
 from dawnfit._results.labels import best_value, main_parameters, unit
 from dawnfit.plots._corner import chosen_parameters
-from helpers import FREQUENCY, quiet_fit, spectrum_with
+from helpers import FREQUENCY, allowing, fit_allowing, spectrum_with
 
 QUICK = df.Nested(live_points=60, repeats=1)
 
@@ -22,10 +22,11 @@ def off_pi(angle):
     return abs(abs(angle) - np.pi)
 
 
+@allowing("one run")
 def test_a_phase_of_pi_in_a_sum():
     signal = df.Sinusoid(period=(11, 13)) + df.Sinusoid(period=(5, 7))
     exact = spectrum_with(wave(12, 0.5) + wave(6, np.pi), sigma=0)
-    result = quiet_fit(exact, signal, noise=df.noise.white(sigma=0.02), sampler=QUICK)
+    result = df.fit(exact, signal, noise=df.noise.white(sigma=0.02), sampler=QUICK)
     assert np.ptp(result.samples["phase_2"]) > 6
     found = result._summary["parameters"]["phase_2"]
     assert found == result.parameters["phase_2"]
@@ -43,16 +44,18 @@ def test_a_phase_of_pi_in_a_sum():
     assert sentence.count("period") == 2
 
 
+@allowing("one run")
 def test_a_phase_outside_a_prior_of_less_than_a_turn():
     signal = df.Sinusoid(period=(11, 13), phase=(-3.13, 3.13))
-    result = quiet_fit(spectrum_with(wave(12, np.pi)), signal, sampler=QUICK)
+    result = df.fit(spectrum_with(wave(12, np.pi)), signal, sampler=QUICK)
     assert result.parameters["phase"]["sd"] < 0.06
     assert off_pi(result.parameters["phase"]["mean"]) < 0.12
     tight = df.Sinusoid(period=(11, 13), phase=(-3, 3))
-    result = quiet_fit(spectrum_with(wave(12, np.pi)), tight, sampler=QUICK)
+    result = fit_allowing("pressed prior")(spectrum_with(wave(12, np.pi)), tight, sampler=QUICK)
     assert any("--prior phase=-3.1416,3.1416" in warning for warning in result.warnings)
 
 
+@allowing("one run", "pressed prior")
 def test_a_users_names_mean_nothing(capsys):
     truth = {"a_21": 0.1, "rms": 0.2, "phase": 0.3, "sigma_noise_1": 0.4, "a_0": 0.5}
     terms = np.sin(np.outer(1 + np.arange(5) / 2, FREQUENCY))
@@ -62,7 +65,7 @@ def test_a_users_names_mean_nothing(capsys):
 
     priors = {name: (x - 0.02, x + 0.02) for name, x in truth.items()} | {"phase": (-7, 0.29)}
     custom = df.CustomSignal(signal, priors=priors)
-    result = quiet_fit(
+    result = df.fit(
         spectrum_with(signal(FREQUENCY, **truth)),
         custom,
         sampler=df.Nested(live_points=25, repeats=1, slices=5),
@@ -78,9 +81,10 @@ def test_a_users_names_mean_nothing(capsys):
     assert "a_21 = 0." in capsys.readouterr().out
 
 
+@allowing("one run")
 def test_the_levels_of_a_joint_fit_are_summed_up(capsys):
     spectra = [spectrum_with(sigma=0.01 * (1 + seed), seed=seed) for seed in range(4)]
-    result = quiet_fit(spectra, df.NoSignal(), sampler=QUICK)
+    result = df.fit(spectra, df.NoSignal(), sampler=QUICK)
     assert "sigma_noise_4" in result.parameters
     assert chosen_parameters(result, None) == ["sigma_noise"]
     Terminal().finished(result, earlier=False)

@@ -15,7 +15,7 @@ from dawnfit._results import predictive
 from dawnfit._results.conditional import Conditionals
 from dawnfit._results.pareto import smoothed
 from dawnfit._results.predictive import predictive_score
-from helpers import quiet_fit, sky
+from helpers import allowing, sky
 
 FREQUENCY = np.delete(np.linspace(51.0, 99.0, 33), [7, 8])
 DESIGN = reference.polynomial_design(FREQUENCY)
@@ -69,13 +69,15 @@ def refitted(spectra, correlations, scale):
 
 
 @pytest.fixture(scope="module")
+@allowing("one run")
 def white():
-    return quiet_fit(observed(), TROUGH, sampler=QUICK)
+    return df.fit(observed(), TROUGH, sampler=QUICK)
 
 
 @pytest.fixture(scope="module")
+@allowing("one run", "pressed prior")  # So few channels hardly bound the correlation.
 def correlated():
-    return quiet_fit(observed(0.5), TROUGH, noise=df.noise.correlated(), sampler=QUICK)
+    return df.fit(observed(0.5), TROUGH, noise=df.noise.correlated(), sampler=QUICK)
 
 
 @pytest.mark.parametrize(("spike", "scale"), [(0.0, 0.1), (0.3, 0.1), (0.0, 0.003)])
@@ -110,9 +112,10 @@ def test_it_agrees_with_refitting_under_a_fitted_correlation(correlated):
     assert_agrees(predictive_score(correlated), expected)
 
 
+@allowing("one run", "uneven residuals")  # A false alarm on this noise, at p = 0.004.
 def test_a_joint_fit_agrees_with_refitting():
     spectra = [observed(0.4, seed=1), observed(0.4, seed=2, sigma=0.05)]
-    result = quiet_fit(spectra, TROUGH, noise=df.noise.correlated(correlation=0.4), sampler=QUICK)
+    result = df.fit(spectra, TROUGH, noise=df.noise.correlated(correlation=0.4), sampler=QUICK)
     expected = refitted(spectra, [0.4], result._blocks.members[0].frame.sigma)
     assert_agrees(predictive_score(result), expected)
 
@@ -148,9 +151,10 @@ def test_the_score_and_its_error_agree_with_arviz(arviz, white):
     assert row.score_error == pytest.approx(expected.se, rel=0.15)
 
 
+@allowing("one run")
 def test_a_datum_that_fixes_the_signal_is_doubtful():
     spike = df.Gaussian(depth=(-1, 1), centre=(77.9999, 78.0001), width=(0.49, 0.5))
-    result = quiet_fit(observed(), TROUGH + spike, sampler=df.Nested(live_points=200, repeats=1))
+    result = df.fit(observed(), TROUGH + spike, sampler=df.Nested(live_points=200, repeats=1))
     comparison = df.compare(result)
     assert FREQUENCY[predictive_score(result).doubtful].tolist() == [78.0]
     assert not comparison.rows[0].score_reliable

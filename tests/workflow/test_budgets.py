@@ -13,15 +13,14 @@ import dawnfit as df
 from dawnfit._inference.tasks import Runner
 from dawnfit._paper import figures, fits, numbers
 from dawnfit._workflow.analysis import Plan, Request
-from helpers import assert_same_results
-
-pytestmark = pytest.mark.filterwarnings("ignore::dawnfit.FitWarning")
+from helpers import MISFIT, allowing, assert_same_results
 
 LESS, MORE = 512, 1024
 SPECTRUM = df.datasets.mock().select(band=(70, 85))
 SMALL = "--band 70-85 --signal flexknot --knots 2 --replicas 2 --precision 0.001"
 
 
+@allowing("spent budget")
 def fit(out, **settings):
     sampler = df.Tempering(**({"precision": 0.001, "replicas": 2} | settings))
     return df.fit_all(SPECTRUM, [(df.FlexKnot(2), sampler), df.NoSignal()], out=out)
@@ -168,6 +167,7 @@ def test_a_full_disk_at_any_write_loses_nothing(first_attempt, uninterrupted, tm
     assert writes > 4
 
 
+@allowing("spent budget")
 def test_the_command_continues_in_its_default_folder(dawnfit, tmp_path):
     for budget in (LESS, MORE):
         dawnfit("fit", "mock", *SMALL.split(), "--no-report", "--max-sweeps", budget)
@@ -175,6 +175,7 @@ def test_the_command_continues_in_its_default_folder(dawnfit, tmp_path):
     assert sweeps_in(tmp_path / "dawnfit-mock") > LESS
 
 
+@allowing("spent budget")
 def test_a_batch_continues(dawnfit, tmp_path):
     for budget in (LESS, MORE):
         dawnfit("fit", "mock", "mock", *SMALL.split(), "--max-sweeps", budget)
@@ -184,6 +185,7 @@ def test_a_batch_continues(dawnfit, tmp_path):
     assert float(rows[1]["logZ"]) == df.load(out / "mock-2")["flexknot"].logZ
 
 
+@allowing("spent budget", *MISFIT)  # Two knots cannot follow the whole band.
 def test_the_paper_continues_and_has_no_time_limit(dawnfit, tmp_path, monkeypatch):
     def one_small_fit(sampler, seed, formerly):
         return {"contrast": Plan([Request(df.FlexKnot(2), sampler)])}

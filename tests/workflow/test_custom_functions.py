@@ -16,7 +16,7 @@ from dawnfit._models.custom import BoundFunction, checked_priors
 from dawnfit._workflow.analysis import Plan, Request
 from dawnfit._workflow.batch import Batch
 from dawnfit._workflow.workers import workers
-from helpers import FIXTURES, quiet_fit
+from helpers import FIXTURES, allowing
 
 SHORT = df.Nested(live_points=25, repeats=1)
 PRIORS = {"a": (0, 1), "b": (0, 1)}
@@ -58,12 +58,13 @@ EDITS = {
 
 
 @pytest.mark.parametrize("use", [as_signal, as_foreground])
+@allowing("one run")
 def test_an_edited_function_is_refused(use, tmp_path):
-    first = quiet_fit(SPECTRUM, **use(waves()), out=tmp_path)
+    first = df.fit(SPECTRUM, **use(waves()), out=tmp_path)
     for edit in EDITS.values():
         with pytest.raises(df.InputError, match="another analysis"):
             df.fit(SPECTRUM, **use(waves(edit)), out=tmp_path)
-    assert quiet_fit(SPECTRUM, **use(waves()), out=tmp_path).logZ == first.logZ
+    assert df.fit(SPECTRUM, **use(waves()), out=tmp_path).logZ == first.logZ
 
 
 def test_a_function_may_fail_where_the_fit_never_goes():
@@ -78,12 +79,13 @@ def test_a_function_may_fail_where_the_fit_never_goes():
 
 
 @pytest.mark.parametrize("use", RELEASED)
+@allowing("one run", "few knots", "short chains")  # As the short fits were saved.
 def test_a_released_folder_reloads_only_for_its_function(use, tmp_path, monkeypatch):
     shutil.unpack_archive(FIXTURES / "released-functions.zip", tmp_path)
     monkeypatch.setattr(Runner, "run", lambda *given, **named: pytest.fail("sampling began"))
     out = tmp_path / use.__name__
     (saved,) = df.load(out).values()
-    assert quiet_fit(SPECTRUM, **use(waves()), out=out).parameters == saved.parameters
+    assert df.fit(SPECTRUM, **use(waves()), out=out).parameters == saved.parameters
     for edit in ["swapped"] if use is under_a_process else ["swapped", "one used twice"]:
         with pytest.raises(df.InputError, match="another analysis"):
             df.fit(SPECTRUM, **use(waves(EDITS[edit])), out=out)

@@ -15,10 +15,9 @@ import dawnfit as df
 from dawnfit import _core
 from dawnfit._base.core_count import allowed_cores
 from dawnfit._inference import tasks as _tasks
-from helpers import assert_same_results
+from helpers import MISFIT, allowing, assert_same_results
 from signalled import run_command
 
-pytestmark = pytest.mark.filterwarnings("ignore::dawnfit.FitWarning")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 SIGNALS = [
@@ -33,25 +32,31 @@ ARGUMENTS = shlex.split(
 COMMAND = [sys.executable, "-m", "dawnfit", *ARGUMENTS]
 
 
+@allowing("few sweeps", "few live points", "short chains", "divergences", "few knots", *MISFIT)
+def fit_signals(spectrum, **options):
+    """Every run is short, and three knots are too few for the mock."""
+    return df.fit_all(spectrum, SIGNALS, **options)
+
+
 @pytest.fixture(scope="module")
 def threaded(mock, fitted_once):
-    return df.load(fitted_once("threaded", lambda out: df.fit_all(mock, SIGNALS, out=out)))
+    return df.load(fitted_once("threaded", lambda out: fit_signals(mock, out=out)))
 
 
 @pytest.mark.parametrize("threads", [1, 5])
 def test_any_number_of_threads(mock, threaded, threads):
     with ThreadPoolExecutor(threads) as executor:
-        assert_same_results(df.fit_all(mock, SIGNALS, executor=executor), threaded)
+        assert_same_results(fit_signals(mock, executor=executor), threaded)
 
 
 def test_another_seed_differs(mock, threaded):
-    other = df.fit_all(mock, SIGNALS, seed=1)
+    other = fit_signals(mock, seed=1)
     assert all(other[name].parameters != result.parameters for name, result in threaded.items())
 
 
 def test_pausing_often_changes_nothing(mock, threaded, monkeypatch, tmp_path):
     monkeypatch.setattr(_tasks, "SLICE_SECONDS", 0.01)
-    assert_same_results(df.fit_all(mock, SIGNALS, out=tmp_path), threaded)
+    assert_same_results(fit_signals(mock, out=tmp_path), threaded)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +68,7 @@ def test_pausing_often_changes_nothing(mock, threaded, monkeypatch, tmp_path):
     ],
     ids=["lengthened", "reweighted", "refined"],
 )
+@allowing("short chains", "divergences", "pressed prior", *MISFIT)  # No Gaussian fits the mock.
 def test_later_stages_resume_on_copies_of_their_tasks(
     mock, tmp_path, monkeypatch, signal, sampler, foreground
 ):
@@ -96,12 +102,12 @@ def test_processes_and_a_dead_worker(mock, threaded, tmp_path):
         Doomed(2, context) as executor,
         pytest.raises(df.SamplingError, match=r"worker died.*resumes"),
     ):
-        df.fit_all(mock, SIGNALS, executor=executor, out=tmp_path)
+        fit_signals(mock, executor=executor, out=tmp_path)
     with ProcessPoolExecutor(2, context) as executor:
-        assert_same_results(df.fit_all(mock, SIGNALS, executor=executor, out=tmp_path), threaded)
+        assert_same_results(fit_signals(mock, executor=executor, out=tmp_path), threaded)
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore", "error::dawnfit.FitWarning")  # Dask's own are ignored.
 def test_a_local_dask_cluster(mock, threaded):
     distributed = pytest.importorskip("distributed")
     options = {
@@ -111,7 +117,7 @@ def test_a_local_dask_cluster(mock, threaded):
         "dashboard_address": "127.0.0.1:0",
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        assert_same_results(df.fit_all(mock, SIGNALS, executor=client.get_executor()), threaded)
+        assert_same_results(fit_signals(mock, executor=client.get_executor()), threaded)
 
 
 @pytest.fixture(scope="module")
@@ -172,6 +178,7 @@ class Interrupting:
         return future
 
 
+@allowing("pressed prior", *MISFIT)  # No Gaussian fits the mock.
 def test_finished_tasks_are_not_run_again(mock, tmp_path):
     options = {"sampler": df.Nested(live_points=50), "out": tmp_path, "overwrite": True}
     first, second = Interrupting(2), Interrupting()

@@ -12,7 +12,7 @@ import pytest
 import dawnfit as df
 from dawnfit._inference.tasks import Runner
 from dawnfit._paper import figures
-from helpers import FIXTURES, quiet_fit
+from helpers import FIXTURES, MISFIT, allowing, fit_allowing
 
 SMALL = "--knots 2 --replicas 2 --live-points 25 --repeats 1 --no-report"
 NON_LINEAR = "--foreground log-polynomial:4"
@@ -69,12 +69,10 @@ def test_the_default_folder_is_found(dawnfit):
 def test_default_samplers_reload_in_python():
     spectrum = df.read_spectrum("a.csv")
     shutil.rmtree("python/.dawnfit")
-    stopped = quiet_fit(spectrum, df.FlexKnot(2), out="python")
+    stopped = fit_allowing("spent budget")(spectrum, df.FlexKnot(2), out="python")
     assert stopped.diagnostics["stopped_by"] == "time limit"
     assert stopped.settings["sampler"]["time_limit"] == 55
-    assert (
-        quiet_fit(spectrum, df.GaussianProcess(), out="nuts").settings["sampler"]["draws"] == 1000
-    )
+    assert df.fit(spectrum, df.GaussianProcess(), out="nuts").settings["sampler"]["draws"] == 1000
 
 
 @pytest.mark.usefixtures("no_sampling")
@@ -96,13 +94,15 @@ def test_another_request_is_refused(dawnfit, folder, more):
     assert records(folder) == before
 
 
+@allowing("short chains")
 def test_former_defaults_do_not_match_todays_folders():
     spectrum = df.read_spectrum("a.csv")
-    quiet_fit(spectrum, df.GaussianProcess(), sampler=df.NUTS(chains=1, draws=1000), out="new")
+    df.fit(spectrum, df.GaussianProcess(), sampler=df.NUTS(chains=1, draws=1000), out="new")
     with pytest.raises(df.InputError, match="another analysis"):
         df.fit(spectrum, df.GaussianProcess(), sampler=df.NUTS(chains=1), out="new")
 
 
+@allowing("one run", "spent budget", *MISFIT)  # Two knots are too few.
 def test_a_larger_limit_fits_again_only_what_it_stopped(dawnfit):
     before = df.load("stopped")
     command = [*MADE_BY["stopped"].split(), "--out", "stopped"]
@@ -112,6 +112,7 @@ def test_a_larger_limit_fits_again_only_what_it_stopped(dawnfit):
     assert [after[name]._summary == before[name]._summary for name in before] == [False, True, True]
 
 
+@allowing("one run", "spent budget")
 def test_an_unfinished_folder_keeps_its_finished_fits(dawnfit):
     kept = records("unfinished/fits")
     command = [*MADE_BY["precision"].split(), "--out", "unfinished"]

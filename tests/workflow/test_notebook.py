@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 
 import dawnfit as df
 from dawnfit._workflow import progress
-from helpers import quiet_fit
+from helpers import MISFIT, allowing
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example.ipynb"
 QUICK = df.Nested(live_points=40, repeats=2)
@@ -51,10 +51,11 @@ def test_the_example_runs_in_a_real_kernel(tmp_path, monkeypatch):
     assert "warning" not in fits[2]["text/html"]
 
 
+@allowing("pressed prior", *MISFIT)  # No Gaussian fits the mock.
 def test_progress_is_silent_in_a_script_unless_asked_for(mock, capsys):
-    quiet_fit(mock, df.Gaussian(), sampler=QUICK)
+    df.fit(mock, df.Gaussian(), sampler=QUICK)
     assert capsys.readouterr() == ("", "")
-    quiet_fit(mock, df.Gaussian(), sampler=QUICK, progress=True)
+    df.fit(mock, df.Gaussian(), sampler=QUICK, progress=True)
     assert capsys.readouterr().err.startswith("gaussian: nested runs")
     with pytest.raises(df.InputError, match="progress"):
         df.fit_all(mock, [df.NoSignal()], progress="yes")
@@ -86,11 +87,12 @@ def test_a_log_repeats_no_line(monkeypatch, capsys):
     assert capsys.readouterr().err.splitlines() == [f"gp: chains ({n}/4 tasks)" for n in range(3)]
 
 
+@allowing("one run", *MISFIT)
 def test_tables_keep_users_text_as_text(mock):
     name = "<b>$x$</b>"
     spectrum = df.Spectrum(mock.frequency, mock.temperature, name=name)
     signal = df.CustomSignal(lambda nu, **k: k[name] * np.sin(nu), priors={name: (0, 1)}, name=name)
-    result = quiet_fit(spectrum, signal, sampler=df.Nested(live_points=20, repeats=1))
+    result = df.fit(spectrum, signal, sampler=df.Nested(live_points=20, repeats=1))
     for table, mentions in ((spectrum._repr_html_(), 1), (result._repr_html_(), 3)):
         assert "<b>" not in table
         assert table.count("&lt;b&gt;$x$&lt;/b&gt;") >= mentions

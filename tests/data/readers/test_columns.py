@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import dawnfit as df
 from dawnfit._data.screening import input_warnings, spectrum_warnings
-from helpers import FIXTURES, quiet_fit
+from helpers import FIXTURES
 
 FAULTS = FIXTURES / "faults"
 GRID = np.linspace(50, 100, 12)
@@ -53,7 +53,7 @@ def test_the_weights_of_one_antenna(dawnfit):
     path = FAULTS / "paired_weights.csv"
     east = df.read_spectrum(path, temperature_column="East: T")
     assert (len(east), east.dropped) == (43, {"zero weight": 8})
-    sigma = quiet_fit(east, df.NoSignal()).parameters["sigma_noise"]["mean"]
+    sigma = df.fit(east, df.NoSignal()).parameters["sigma_noise"]["mean"]
     assert sigma == pytest.approx(0.018, abs=0.002)
     found = json.loads(dawnfit("inspect", path, "--temperature-column", "all", "--json").stdout)
     assert found["labels"] == ["East: T [K]", "West: T [K]"]

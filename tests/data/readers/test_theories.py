@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import dawnfit as df
 from dawnfit._data.readers import ReadOptions, read_curves, read_theories
-from helpers import FIXTURES, quiet_fit
+from helpers import FIXTURES, MISFIT, fit_allowing
 
 Z = np.arange(10, 30.0)
 MHZ = 1420.405751768 / (1 + Z)
@@ -19,7 +19,8 @@ IN_Z_AND_MK = ("--frequency-unit", "z", "--temperature-unit", "mK")
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory, mock):
     """Projection needs only the mock's channels and foreground, so the cheapest fit will do."""
-    quiet_fit(mock, df.NoSignal(), out=(folder := tmp_path_factory.mktemp("theories") / "none"))
+    folder = tmp_path_factory.mktemp("theories") / "none"
+    fit_allowing(*MISFIT)(mock, df.NoSignal(), out=folder)
     return folder
 
 

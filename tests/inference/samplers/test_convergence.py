@@ -7,7 +7,7 @@ from scipy import special
 import dawnfit as df
 from dawnfit import reference
 from dawnfit._inference.samplers.replica_evidence import replica_error, replica_mean
-from helpers import FREQUENCY, assert_evidence, quiet_fit, spectrum_with
+from helpers import FREQUENCY, allowing, assert_evidence, spectrum_with
 
 SHORT = df.Tempering(sweeps=1024, replicas=4)
 
@@ -37,6 +37,7 @@ def test_a_group_that_lacks_a_mode_is_not_averaged_away():
 
 
 @pytest.mark.parametrize("name", ["sum", "banded", "dense", "many terms"])
+@allowing("few knots")
 def test_evidences_of_other_models_match_plain_monte_carlo(name):
     """Each takes another path to the refitted temperatures."""
     frequency, counts = FREQUENCY[::4], [2, 3, 4]
@@ -53,7 +54,7 @@ def test_evidences_of_other_models_match_plain_monte_carlo(name):
         flexknot = df.FlexKnot(knots, temperature_range=(-0.5, 0.5))
         return flexknot + df.Sinusoid(amplitude=(0, 0.2)) if name == "sum" else flexknot
 
-    result = quiet_fit(spectrum, signal(counts), sampler=SHORT, **options)
+    result = df.fit(spectrum, signal(counts), sampler=SHORT, **options)
     assert min(result.diagnostics["independent_draws"]) > 100
     for knots in counts:
         model = df.Model(spectrum, signal(knots), **options)
@@ -65,6 +66,7 @@ def test_evidences_of_other_models_match_plain_monte_carlo(name):
         assert_evidence(result.by_knots[knots], expected, largest_error=0.06, slack=3 * own_error)
 
 
+@allowing("few knots")
 def test_a_non_linear_foreground_weighs_knots_as_its_tangent_does():
     """So faint a signal leaves the foreground linear, and its priors cancel in a Bayes factor."""
     sky = reference.log_polynomial(FREQUENCY, np.array([7.4, -2.55, -0.1]))
@@ -73,16 +75,17 @@ def test_a_non_linear_foreground_weighs_knots_as_its_tangent_does():
     tangent = df.foregrounds.design(sky * np.log(FREQUENCY / 75) ** np.arange(3)[:, None])
     factors, errors = [], []
     for foreground in (df.foregrounds.log_polynomial(3), tangent):
-        result = quiet_fit(spectrum, df.FlexKnot([3, 4, 5]), foreground=foreground, sampler=SHORT)
+        result = df.fit(spectrum, df.FlexKnot([3, 4, 5]), foreground=foreground, sampler=SHORT)
         factors.append(result.by_knots[5].logZ - result.by_knots[4].logZ)
         errors += [result.by_knots[knots].logZ_error for knots in (4, 5)]
     assert np.linalg.norm(errors) < 0.2
     assert abs(factors[0] - factors[1]) < 4 * np.linalg.norm(errors)
 
 
+@allowing("few knots", "uneven residuals")  # The noise of EDGES also changes over the band.
 def test_correlated_noise_matches_the_reference(edges, values):
     noise = df.noise.covariance(correlation(len(edges), 0.25), free_scale=True)
-    result = quiet_fit(
+    result = df.fit(
         edges, df.FlexKnot(range(5, 10)), noise=noise, sampler=df.Tempering(sweeps=3072, replicas=4)
     )
     expected = values["flexknot_posterior"]["edges_exact_correlation_0.25"]["logZ"]
@@ -93,10 +96,11 @@ def test_correlated_noise_matches_the_reference(edges, values):
 
 
 @pytest.mark.parametrize(("channels", "sigma"), [(1230, 0.025), (123, 0.003)])
+@allowing("few knots")
 def test_every_replica_finds_the_narrow_modes_of_a_strong_signal(channels, sigma):
     frequency = np.linspace(51, 99, channels)
     spectrum = spectrum_with(df.datasets.mock_signal(frequency), frequency=frequency, sigma=sigma)
     sampler = df.Tempering(precision=0.1, replicas=4, max_sweeps=8192)
-    result = quiet_fit(spectrum, df.FlexKnot(range(5, 9)), sampler=sampler)
+    result = df.fit(spectrum, df.FlexKnot(range(5, 9)), sampler=sampler)
     assert result.converged
     assert np.ptp(result.diagnostics["logZ_by_run"]) < 0.6

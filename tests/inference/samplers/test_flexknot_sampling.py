@@ -10,20 +10,18 @@ import dawnfit as df
 from dawnfit import _core, reference
 from dawnfit._inference.samplers.replica import ReplicaTask
 from dawnfit._models.problem import ParametricProblem
-from helpers import FREQUENCY, assert_evidence, poor_model, quiet_fit, spectrum_with
-
-# The noise of EDGES is not white, as the reference values take it to be.
-EDGES_CASES = [pytest.param(name, marks=poor_model) for name in ("edges_exact", "edges_paper")]
+from helpers import FREQUENCY, MISFIT, allowing, assert_evidence, fit_allowing, spectrum_with
 
 
-@pytest.fixture(scope="module", params=[*EDGES_CASES, "mock_exact"])
+@pytest.fixture(scope="module", params=["edges_exact", "edges_paper", "mock_exact"])
 def default_fit(request, reference_spectrum, fitted_once, values):
     data, convention = request.param.split("_")
     spectrum = reference_spectrum(data)
 
+    # The noise of EDGES is not white, as the reference values take it to be.
+    @allowing(*(MISFIT if data == "edges" else ()))
     def fit(folder):
-        # With some seeds, half the replicas miss a narrow mode at 4 knots, of probability 1e-15.
-        df.fit(spectrum, convention=convention, seed=int(convention == "paper"), out=folder)
+        df.fit(spectrum, convention=convention, out=folder)
 
     result = df.load(fitted_once(request.param, fit))["flexknot"]
     return result, values["flexknot_posterior"][request.param]
@@ -38,10 +36,22 @@ def test_default_evidences_match_the_reference(default_fit):
     for knots, entry in result.by_knots.items():
         allowed = 0.25 if 6 <= knots <= 10 else 1 + expected["logZ_range_over_runs"][str(knots)]
         assert entry.logZ == pytest.approx(expected["logZ"][str(knots)], abs=allowed), knots
-        assert 0 < entry.logZ_error < 1
+        # Under 6 knots hold less than 1% of the probability, so the run does not wait for every
+        # replica to find their narrow modes. The error may then be as wide as the replicas differ.
+        largest_error = max(1, np.ptp(entry.runs)) if knots < 6 else 1
+        assert 0 < entry.logZ_error < largest_error, knots
     assert result.parameters["sigma_noise"]["mean"] == pytest.approx(
         expected["sigma_noise_mean"], abs=1e-4
     )
+
+
+@allowing("pressed prior", *MISFIT)  # Four knots follow EDGES poorly, with a curve of 3 K.
+def test_an_improbable_number_of_knots_is_precise_when_fitted_alone(edges, values):
+    result = df.fit(edges, df.FlexKnot(4))
+    expected = values["flexknot_posterior"]["edges_exact"]["logZ"]["4"]
+    assert result.converged
+    # The reference has an error of 0.01, and is rounded to as much.
+    assert_evidence(result.by_knots[4], expected, largest_error=0.08, slack=0.03)
 
 
 def test_default_modes_match_the_reference(default_fit):
@@ -63,10 +73,11 @@ def test_default_modes_match_the_reference(default_fit):
 @pytest.mark.parametrize(
     ("data", "counts", "live_points"), [("mock", [2, 3], 1000), ("edges", [2, 6], None)]
 )
+@allowing("few knots", *MISFIT)
 def test_nested_agrees_with_the_reference(reference_spectrum, values, data, counts, live_points):
     expected = values["flexknot_posterior"][f"{data}_exact"]["logZ"]
     sampler = df.Nested(repeats=6, live_points=live_points)
-    result = quiet_fit(reference_spectrum(data), df.FlexKnot(counts), sampler=sampler)
+    result = df.fit(reference_spectrum(data), df.FlexKnot(counts), sampler=sampler)
     for knots, entry in result.by_knots.items():
         largest_error = {2: 0.12, 3: 0.2, 6: 0.4}[knots]
         assert_evidence(entry, expected[str(knots)], largest_error=largest_error)
@@ -112,7 +123,9 @@ def weak_data(request):
             np.linalg.norm(special.softmax(target)),
             special.logsumexp(model.log_signal_prior(theta)) - np.log(draws),
         )
-    return partial(quiet_fit, spectrum, df.FlexKnot(counts, **options), **shared), averages
+    return partial(
+        fit_allowing("few knots"), spectrum, df.FlexKnot(counts, **options), **shared
+    ), averages
 
 
 @pytest.mark.parametrize(
@@ -159,8 +172,9 @@ def test_pure_noise_prefers_no_signal():
     assert result.logZ < df.fit(spectrum, df.NoSignal()).logZ
 
 
+@allowing("few sweeps", "few knots")
 def test_the_time_limit_is_reported(mock):
-    with pytest.warns(df.FitWarning) as caught:
+    with pytest.warns(df.FitWarning, match="time limit") as caught:
         result = df.fit(mock, sampler=df.Tempering(time_limit=1e-3, replicas=2))
     assert result.diagnostics["stopped_by"] == "time limit"
     assert not result.converged
@@ -170,12 +184,13 @@ def test_the_time_limit_is_reported(mock):
     )
 
 
+@allowing("few sweeps", "few knots", "outliers", *MISFIT)
 def test_replicas_that_disagree_are_reported():
     comb = np.random.default_rng(0).uniform(-0.4, 0.4, 14)
     spectrum = spectrum_with(
         reference.flexknot(FREQUENCY, np.linspace(51, 99, 14), comb), sigma=1e-4
     )
-    result = quiet_fit(spectrum, sampler=df.Tempering(sweeps=256, replicas=4))
+    result = df.fit(spectrum, sampler=df.Tempering(sweeps=256, replicas=4))
     assert any("replicas disagree" in warning for warning in result.warnings)
     assert not result.converged
 
@@ -189,6 +204,7 @@ def test_replicas_that_disagree_are_reported():
         (df.FlattenedGaussian(depth=(0, 0.3)), "depth presses on its prior bound at 0.3"),
     ],
 )
+@allowing("pressed prior", "few knots", "few sweeps", *MISFIT)
 def test_priors_that_matter_are_reported(mock, signal, message):
-    result = quiet_fit(mock, signal, sampler=df.Tempering(sweeps=1024, replicas=2))
+    result = df.fit(mock, signal, sampler=df.Tempering(sweeps=1024, replicas=2))
     assert any(message in warning for warning in result.warnings)

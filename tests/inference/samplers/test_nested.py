@@ -14,7 +14,7 @@ from dawnfit._inference.samplers.refinement import PooledRuns, refined_evidence
 from dawnfit._inference.tasks import MemoryStore, Runner
 from dawnfit._models.problem import ParametricProblem
 from dawnfit._results.evidence import Evidence
-from helpers import FREQUENCY, assert_evidence, poor_model, quiet_fit, spectrum_with
+from helpers import FREQUENCY, MISFIT, allowing, assert_evidence, spectrum_with
 
 needs_polychord = pytest.mark.skipif(
     importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
@@ -70,14 +70,15 @@ def test_known_evidences(sampler, function, expected, tmp_path):
 
 
 def test_a_plateau_gets_its_true_volume():
-    result = quiet_fit(ZEROS, signal_of(plateau), **PLAIN)
+    result = df.fit(ZEROS, signal_of(plateau), **PLAIN)
     expected = 4 * stats.norm(0, SIGMA).logpdf(0) + np.log(0.2)
     assert_evidence(result, expected, largest_error=0.05)
 
 
+@allowing(*MISFIT)  # The noise of EDGES is not white.
 def test_the_default_matches_the_reference(edges, values):
     expected = values["correlated_noise_edges"]["rho=0,index=0"]["flattened-gaussian"]
-    result = quiet_fit(edges, df.FlattenedGaussian())
+    result = df.fit(edges, df.FlattenedGaussian())
     assert result.converged
     assert_evidence(result, expected, largest_error=0.05, slack=0.05)
 
@@ -92,7 +93,7 @@ def ripple():
     axes = [(np.arange(count) + 0.5) / count for count in (40, 400, 20)]
     grid = model.prior_transform(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3))
     expected = special.logsumexp(model.log_likelihood(grid)) - np.log(len(grid))
-    return partial(quiet_fit, spectrum, signal, noise=noise), expected
+    return partial(df.fit, spectrum, signal, noise=noise), expected
 
 
 def test_the_error_bar_is_the_scatter_between_seeds(ripple):
@@ -109,12 +110,14 @@ def test_the_precision_is_met_or_said_not_to_be(ripple):
     result = fit(sampler=df.Nested(live_points=100, precision=0.008))
     assert result.converged
     assert_evidence(result, expected, largest_error=0.008, slack=0.002)
-    result = fit(sampler=df.Nested(live_points=20, repeats=2, precision=1e-4))
+    with allowing("few live points"):
+        result = fit(sampler=df.Nested(live_points=20, repeats=2, precision=1e-4))
     assert not result.converged
     assert len(result.diagnostics["logZ_by_run"]) == 16
     assert any("not the ±0.0001 asked for" in warning for warning in result.warnings)
 
 
+@allowing("contradicted runs")
 def test_a_refinement_that_the_runs_contradict_is_reported(ripple, monkeypatch):
     fit, expected = ripple
     wrong = Evidence(expected - 3, 0.01), 0
@@ -144,11 +147,12 @@ def test_a_mode_that_one_run_alone_found_widens_the_error():
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
+@allowing("few knots", *MISFIT)
 def test_anesthetic_opens_flexknot_chains(sampler, mock, tmp_path):
     from anesthetic import read_chains
 
     signal = df.FlexKnot([2, 3], signal_prior="bounded")
-    result = quiet_fit(mock, signal, sampler=sampler(repeats=2, live_points=150), out=tmp_path)
+    result = df.fit(mock, signal, sampler=sampler(repeats=2, live_points=150), out=tmp_path)
     for knots, entry in result.by_knots.items():
         chain = read_chains(tmp_path / "chains" / f"flexknot_{knots}knots_run2")
         assert chain.logZ() == pytest.approx(entry.runs[1], abs=0.15)
@@ -158,14 +162,14 @@ def test_anesthetic_opens_flexknot_chains(sampler, mock, tmp_path):
         assert 0.02 < chain["sigma_noise"].mean() < 0.1
 
 
-@poor_model
+@allowing(*MISFIT)
 def test_one_run_admits_that_its_error_is_too_small(mock):
     with pytest.warns(df.FitWarning, match="leaves out the scatter"):
         assert not df.fit(mock, df.FlexKnot(2), sampler=df.Nested(repeats=1)).converged
 
 
 @needs_polychord
-@poor_model
+@allowing(*MISFIT)
 def test_polychord_matches_the_reference(reference_spectrum, values):
     result = df.fit(reference_spectrum("mock"), df.FlexKnot(2), sampler=df.PolyChord())
     expected = values["flexknot_posterior"]["mock_exact"]["logZ"]["2"]
@@ -175,8 +179,8 @@ def test_polychord_matches_the_reference(reference_spectrum, values):
 @needs_polychord
 def test_polychord_never_resumes_another_analysis(tmp_path):
     sampler = df.PolyChord(repeats=2)
-    quiet_fit(ZEROS, signal_of(gaussian), sampler=sampler, out=tmp_path, **PLAIN)
-    again = quiet_fit(
+    df.fit(ZEROS, signal_of(gaussian), sampler=sampler, out=tmp_path, **PLAIN)
+    again = df.fit(
         ZEROS, signal_of(half_excluded), sampler=sampler, out=tmp_path, overwrite=True, **PLAIN
     )
     assert again.parameters["x"]["mean"] == pytest.approx(0.5, abs=0.02)

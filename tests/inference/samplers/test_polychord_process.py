@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import dawnfit as df
-from helpers import quiet_fit
+from helpers import allowing
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def fit(mock, tmp_path, monkeypatch):
         monkeypatch.setenv("STAND_IN_ENDING", ending)
         # So wide a noise that draws from the prior give the evidence.
         options = {"noise": df.noise.white(sigma=10), "out": tmp_path}
-        return quiet_fit(mock, df.Gaussian(), sampler=df.PolyChord(repeats=repeats), **options)
+        return df.fit(mock, df.Gaussian(), sampler=df.PolyChord(repeats=repeats), **options)
 
     return ending_with
 
@@ -40,6 +40,7 @@ def test_only_a_checkpoint_that_cannot_be_read_is_dropped(fit, tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["", "gives up"])
+@allowing("gave up")
 def test_a_run_that_gave_up_has_not_converged(fit, ending):
     result = fit(ending, repeats=2)
     assert result.converged == (not ending)

@@ -11,7 +11,7 @@ from scipy import stats
 
 import dawnfit as df
 from dawnfit import reference
-from helpers import likelihood_of, on_each_instruction_set, quiet_fit, spectrum_with
+from helpers import MISFIT, allowing, likelihood_of, on_each_instruction_set, spectrum_with
 
 THETA = np.array([53.0, 65, 72, 84, 91, 97, 0, 0, -0.5, -0.52, 0.02, 0, 0.03])
 
@@ -221,8 +221,9 @@ def test_prior_transform_draws_from_the_prior(model):
         model.prior_transform(THETA)
 
 
+@allowing("excess residuals", *MISFIT)  # The mock's signal is left out.
 def test_foreground_draws_scatter_about_least_squares(mock):
-    result = quiet_fit(mock, df.NoSignal(), noise=df.noise.white(sigma=0.025))
+    result = df.fit(mock, df.NoSignal(), noise=df.noise.white(sigma=0.025))
     design = reference.polynomial_design(mock.frequency)
     original, rotated = (
         np.column_stack([result.samples[f"{kind}_{j}"] for j in range(5)])

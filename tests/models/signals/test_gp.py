@@ -11,10 +11,11 @@ from dawnfit import reference
 from dawnfit._inference.samplers import mixing
 from helpers import (
     FREQUENCY,
+    MISFIT,
+    allowing,
+    fit_allowing,
     likelihood_of,
     on_each_instruction_set,
-    poor_model,
-    quiet_fit,
     spectrum_with,
 )
 
@@ -102,10 +103,11 @@ def test_signal_draws_follow_the_closed_form(orthogonal, kernel):
     np.testing.assert_allclose(draws.var(axis=0), variance, rtol=4.5 * np.sqrt(2 / count))
 
 
-@pytest.mark.parametrize("data", [pytest.param("edges", marks=poor_model), "mock"])
+@pytest.mark.parametrize("data", ["edges", "mock"])
 @pytest.mark.parametrize("kind", ["orthogonal", "plain"])
 def test_posterior_matches_quadrature(reference_spectrum, values, data, kind):
-    result = df.fit(reference_spectrum(data), df.GaussianProcess(orthogonal=kind == "orthogonal"))
+    fit = fit_allowing(*MISFIT) if data == "edges" else df.fit  # Its noise is not white.
+    result = fit(reference_spectrum(data), df.GaussianProcess(orthogonal=kind == "orthogonal"))
     expected = values["gp_posterior"][f"{data}_{kind}"]
     assert result.logZ == pytest.approx(expected["logZ"], abs=0.05)
     assert result.diagnostics["divergences"] == 0
@@ -127,6 +129,7 @@ def test_orthogonal_draws_are_orthogonal(mock_fits):
     assert np.all(np.linalg.norm(curves @ basis.T, axis=1) <= 1e-8 * np.linalg.norm(curves, axis=1))
 
 
+@allowing("short chains", "divergences")
 def test_the_band_covers_a_truth_drawn_from_the_prior():
     rates, random = [], np.random.default_rng(0)
     slow = likelihood_of(spectrum_with())
@@ -136,7 +139,7 @@ def test_the_band_covers_a_truth_drawn_from_the_prior():
             np.zeros(len(FREQUENCY)), covariance, check_valid="ignore"
         )
         sampler = df.NUTS(chains=2, draws=300, warmup=150)
-        result = quiet_fit(
+        result = df.fit(
             spectrum_with(truth, seed=seed), df.GaussianProcess(), sampler=sampler, seed=seed
         )
         low, high = np.percentile(result.signals(), [2.5, 97.5], axis=0)
@@ -147,6 +150,8 @@ def test_the_band_covers_a_truth_drawn_from_the_prior():
 
 
 @pytest.mark.parametrize("kernel", KERNELS[::2])
+# The amplitude reaches its bound, and with its draws fixed NUTS cannot retry after a divergence.
+@allowing("pressed prior", "divergences")
 def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
     frequency = FREQUENCY[::3]
     spectrum = spectrum_with(0.2 * np.sin(frequency / 3), frequency=frequency)
@@ -155,7 +160,7 @@ def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
     )
     noise = df.noise.white(sigma=0.02)
     # Two long chains, since warm-up is most of the cost here.
-    result = quiet_fit(spectrum, signal, noise=noise, sampler=df.NUTS(chains=2, draws=2000))
+    result = df.fit(spectrum, signal, noise=noise, sampler=df.NUTS(chains=2, draws=2000))
     model, axis = df.Model(spectrum, signal, noise=noise), (np.arange(150) + 0.5) / 150
     grid = model.prior_transform(np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2))
     log_likelihood = model.log_likelihood(grid)
@@ -170,7 +175,7 @@ def test_evidence_with_bounded_priors_and_fixed_noise(kernel):
 
 def test_chains_lengthen_until_they_pass(mock, monkeypatch):
     monkeypatch.setattr("dawnfit._inference.samplers.nuts.FIRST_DRAWS", 50)
-    fixed = quiet_fit(mock, df.GaussianProcess(), sampler=df.NUTS(draws=50))
+    fixed = fit_allowing("short chains")(mock, df.GaussianProcess(), sampler=df.NUTS(draws=50))
     assert not fixed.converged
     assert len(fixed.samples["amplitude"]) == 4 * 50
     result = df.fit(mock, df.GaussianProcess())
@@ -178,7 +183,7 @@ def test_chains_lengthen_until_they_pass(mock, monkeypatch):
     assert min(result.diagnostics["effective_sample_size"].values()) > 400
 
 
-@poor_model
+@allowing(*MISFIT)  # The noise of EDGES is not white.
 def test_a_slowly_mixing_posterior_converges(edges):
     """On this band the length scale has a long tail, which 1000 draws seldom cover."""
     assert df.fit(edges.select(band=(51.9, 97.7)), df.GaussianProcess(), seed=4).converged
@@ -186,13 +191,15 @@ def test_a_slowly_mixing_posterior_converges(edges):
 
 def test_divergences_raise_the_target(mock):
     options = {"chains": 2, "target_accept": 0.4}
-    fixed = quiet_fit(mock, df.GaussianProcess(), sampler=df.NUTS(draws=1000, **options))
+    fixed = fit_allowing("short chains", "divergences")(
+        mock, df.GaussianProcess(), sampler=df.NUTS(draws=1000, **options)
+    )
     assert fixed.diagnostics["divergences"] > 0
     assert df.fit(mock, df.GaussianProcess(), sampler=df.NUTS(**options)).converged
 
 
 def test_a_poor_run_is_called_one(mock):
-    with pytest.warns(df.FitWarning) as caught:
+    with pytest.warns(df.FitWarning, match="R-hat|independent ones|diverged") as caught:
         result = df.fit(
             mock, df.GaussianProcess(), sampler=df.NUTS(draws=30, warmup=30, target_accept=0.1)
         )

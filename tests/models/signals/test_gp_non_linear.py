@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 import dawnfit as df
 from dawnfit import foregrounds, priors, reference
-from helpers import assert_evidence, quiet_fit, spectrum_with
+from helpers import MISFIT, allowing, assert_evidence, spectrum_with
 
 FREQUENCY = np.linspace(51.0, 99.0, 33)
 X = FREQUENCY / 75
@@ -110,13 +110,14 @@ def two_terms(frequency, level, tilt):
 
 
 @both_kinds
+@allowing("short chains")
 def test_a_linear_function_with_gaussian_priors(orthogonal):
     """Its marginal is one Gaussian. The prior on the tilt is about as narrow as the likelihood."""
     mean, sd = np.array([1700.0, 5.02]), np.array([3.0, 0.02])
     design = np.array([two_terms(FREQUENCY, *unit) for unit in np.eye(2)])
     spectrum = spectrum_with(WAVE, frequency=FREQUENCY, foreground=two_terms(FREQUENCY, 1701, 5))
     chosen = dict(zip(["level", "tilt"], map(priors.Normal, mean, sd), strict=True))
-    result = quiet_fit(
+    result = df.fit(
         spectrum,
         df.GaussianProcess(orthogonal=orthogonal, **SCALES),
         foreground=foregrounds.custom(two_terms, priors=chosen),
@@ -162,13 +163,14 @@ def along_the_valley(spectrum, values):
     return np.array(tables)
 
 
+@allowing("short chains", "pressed prior")  # The bounds of SCALES are narrow.
 def test_the_ionospheric_valley():
     """Against a sum over b_4, with the four parameters that it fixes integrated as Gaussians."""
     spectrum = spectrum_with(
         WAVE, frequency=FREQUENCY, foreground=reference.ionospheric(FREQUENCY, IONOSPHERE)
     )
     signal, foreground = df.GaussianProcess(**SCALES), foregrounds.ionospheric()
-    result = quiet_fit(spectrum, signal, foreground=foreground, noise=FIXED, sampler=QUICK)
+    result = df.fit(spectrum, signal, foreground=foreground, noise=FIXED, sampler=QUICK)
 
     exponents = np.array([X**0, np.log(X), np.log(X) ** 2, -(X**-2.0)])
     tangent = np.vstack([tangent_of(spectrum, exponents, -2.5 * np.log(X)), X**-2.0])
@@ -191,22 +193,24 @@ def test_the_ionospheric_valley():
     assert not any("cannot fit" in warning for warning in result.warnings)
 
 
+@allowing("short chains", "foreground out of reach", "pressed prior", *MISFIT)
 def test_a_foreground_that_cannot_reach_the_data_is_reported():
     sky = reference.log_polynomial(FREQUENCY, np.array([7.4, -2.5]))
     spectrum = spectrum_with(WAVE, frequency=FREQUENCY, foreground=sky)
     foreground = foregrounds.log_polynomial(2, priors={"b_1": (-3, -2.5005)})
-    result = quiet_fit(spectrum, df.GaussianProcess(), foreground=foreground, sampler=QUICK)
+    result = df.fit(spectrum, df.GaussianProcess(), foreground=foreground, sampler=QUICK)
     assert result.diagnostics["weighted_sample_size"] > 1000
     assert result.parameters["sigma_noise"]["low"] > 5 * SIGMA
     assert any("cannot fit the part" in warning for warning in result.warnings)
 
 
+@allowing("short chains", "uneven weights")
 def test_uneven_weights_are_reported(monkeypatch):
     """With no round in which to adapt, the valley's first draws are nearly all wasted."""
     monkeypatch.setattr("dawnfit._inference.samplers.reweighting._MOST_ROUNDS", 1)
     sky = reference.ionospheric(FREQUENCY, np.array([740.0, -0.44, -0.69, -0.12, 910.0]))
     spectrum = spectrum_with(WAVE, frequency=FREQUENCY, foreground=sky)
-    result = quiet_fit(
+    result = df.fit(
         spectrum, df.GaussianProcess(), foreground=foregrounds.ionospheric(), sampler=QUICK
     )
     assert not result.converged

@@ -6,7 +6,7 @@ from scipy import linalg
 
 import dawnfit as df
 from dawnfit import reference
-from helpers import FREQUENCY, quiet_fit, spectrum_with
+from helpers import FREQUENCY, MISFIT, allowing, fit_allowing, spectrum_with
 
 QUICK = df.Nested(live_points=20, repeats=1)
 TROUGH = reference.gaussian(FREQUENCY, 0.2, 78.0, 18.0)
@@ -14,7 +14,7 @@ TROUGH = reference.gaussian(FREQUENCY, 0.2, 78.0, 18.0)
 
 def fit_of(spectra, **options):
     """With no signal, since the checks must not rest on the fitted one."""
-    return quiet_fit(spectra, df.NoSignal(), sampler=QUICK, **options)
+    return fit_allowing("one run", *MISFIT)(spectra, df.NoSignal(), sampler=QUICK, **options)
 
 
 def days(added):
@@ -22,6 +22,7 @@ def days(added):
 
 
 @pytest.mark.parametrize("shared", [False, True])
+@allowing("excess residuals")
 def test_the_gain_is_that_of_least_squares(shared):
     random, fixed = np.random.default_rng(0), df.noise.white(sigma=0.02)
     spectra = [each.select(mask=(60 + 5 * t, 62 + 5 * t)) for t, each in enumerate(days([0] * 3))]
@@ -51,6 +52,7 @@ def test_the_gain_is_that_of_least_squares(shared):
     assert gains[0] == pytest.approx(chi_squared(*common) - chi_squared(*common, own), abs=slack)
 
 
+@allowing("disagreeing spectra")  # Counted below.
 def test_right_models_pass():
     sets = [
         [spectrum_with(TROUGH, seed=100 * s + t) for t in range(2 + 3 * (s % 3))] for s in range(12)
@@ -61,6 +63,7 @@ def test_right_models_pass():
     assert all(each["agreement"]["tested"] for each in found)
 
 
+@allowing("disagreeing spectra")
 def test_a_spectrum_with_its_own_ripple_is_named_and_can_be_left_out():
     spectra = days(np.outer(np.arange(12) == 7, 0.04 * np.sin(FREQUENCY / 2)))
     result = fit_of(spectra, leave_out=2)
@@ -70,6 +73,7 @@ def test_a_spectrum_with_its_own_ripple_is_named_and_can_be_left_out():
     assert fit_of(spectra, leave_out=[2, 8]).checks["agreement"]["passed"]
 
 
+@allowing("disagreeing spectra")
 def test_a_change_over_time_parts_the_first_half_from_the_last(tmp_path):
     spectra = days(np.outer(np.arange(12) < 6, reference.gaussian(FREQUENCY, 0.05, 70.0, 8.0)))
     result = fit_of(spectra, out=tmp_path)
@@ -85,6 +89,7 @@ def test_a_change_over_time_parts_the_first_half_from_the_last(tmp_path):
     assert np.corrcoef(first - last, expected)[0, 1] > 0.6
 
 
+@allowing("outliers", "disagreeing spectra")
 def test_a_training_set_that_does_not_span_the_sky_is_blamed():
     lacking = df.foregrounds.training_set(df.datasets.mock_drift_training(ripple=False), 25)
     result = fit_of(df.datasets.mock_drift(), foreground=lacking)
@@ -94,6 +99,7 @@ def test_a_training_set_that_does_not_span_the_sky_is_blamed():
 
 
 @pytest.mark.parametrize("sigma", [0.01, 0.1])
+@allowing("outliers", "disagreeing spectra")
 def test_the_edges_beam_is_not_one_common_signal(shared_data, sigma):
     random = np.random.default_rng(0)
     spectra = [

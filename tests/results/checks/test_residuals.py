@@ -12,7 +12,7 @@ from dawnfit._data.blocks import Block, Blocks
 from dawnfit._data.frame import Frame
 from dawnfit._results.checks.advice import check_warnings
 from dawnfit._results.checks.run import run_checks
-from helpers import FREQUENCY, quiet_fit, sky
+from helpers import FREQUENCY, MISFIT, allowing, fit_allowing, sky
 
 SIGMA = 0.02
 QUICK = df.Nested(live_points=40, repeats=1)
@@ -27,7 +27,7 @@ def noise(seed=0, correlation=0.0):
 
 def fitted(values, signal=None, **options):
     spectrum = df.Spectrum(FREQUENCY, sky() + values)
-    return quiet_fit(spectrum, signal or df.NoSignal(), sampler=QUICK, **options)
+    return fit_allowing("one run")(spectrum, signal or df.NoSignal(), sampler=QUICK, **options)
 
 
 def failed(result):
@@ -58,6 +58,7 @@ def test_p_values_are_uniform_though_the_fit_absorbs_much():
         np.testing.assert_allclose(np.mean(np.array(found) < level, 0), level, atol=3.5 * error)
 
 
+@allowing("correlated residuals")
 def test_correlation_is_caught_and_its_remedy_works():
     data = noise(correlation=0.7)
     white = fitted(data)
@@ -80,7 +81,8 @@ def test_a_slope_is_caught_and_its_remedy_works(dawnfit, tmp_path):
     scale = (FREQUENCY / 75) ** -3
     np.savetxt(tmp_path / "s.txt", np.column_stack([FREQUENCY, sky() + noise() * scale]))
     command = ["fit", "s.txt", "--signal", "none", "--no-report", "--live-points", 40]
-    first = dawnfit(*command, "--out", "a").stdout
+    with allowing("uneven residuals", "outliers"):
+        first = dawnfit(*command, "--out", "a").stdout
     assert "variance FAILED" in first
     check = json.loads((tmp_path / "a" / "summary.json").read_text())["fits"]["none"]["checks"]
     assert check["variance"]["index"] == pytest.approx(-3, abs=1.3)
@@ -90,6 +92,7 @@ def test_a_slope_is_caught_and_its_remedy_works(dawnfit, tmp_path):
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.6])
+@allowing("outliers")
 def test_outliers_are_named_with_masks_that_remove_them_alone(correlation):
     data, bad = noise(correlation=correlation), [20, 21, 50, 70, 88]
     data[bad] += [1.0, 0.9, -1.0, 1.1, 0.2]
@@ -101,9 +104,10 @@ def test_outliers_are_named_with_masks_that_remove_them_alone(correlation):
     masks = re.findall(r"--mask ([\d.]+)-([\d.]+)", warning_on(result, "too far"))
     rest = result.spectrum.select(mask=np.array(masks, float).tolist())
     np.testing.assert_array_equal(rest.frequency, np.delete(FREQUENCY, bad))
-    assert not failed(quiet_fit(rest, df.NoSignal(), noise=model, sampler=QUICK))
+    assert not failed(fit_allowing("one run")(rest, df.NoSignal(), noise=model, sampler=QUICK))
 
 
+@allowing("outliers", *MISFIT)
 def test_a_gross_outlier_is_blamed_first():
     first, *others = check_warnings(fitted(noise() + 5 * (np.arange(97) == 3)))
     assert "One channel lies too far" in first
@@ -139,7 +143,9 @@ def test_a_joint_fit_pools_its_spectra_and_names_the_bad_one():
     rows = [noise(seed, correlation=0.2) * (1 + seed) for seed in range(9)]
     rows[4][30] += 1.0
     spectra = [df.Spectrum(FREQUENCY, sky() + row, name=f"day {i}") for i, row in enumerate(rows)]
-    result = quiet_fit(spectra, df.NoSignal(), sampler=QUICK, leave_out=1)
+    result = fit_allowing("one run", "correlated residuals", "outliers")(
+        spectra, df.NoSignal(), sampler=QUICK, leave_out=1
+    )
     assert failed(result) == ["correlation", "outliers"]
     assert [each["spectrum"] for each in result.checks["outliers"]["channels"]] == [5]
     assert re.search(r"66.00 MHz of spectrum 5 \(day 4\).*--leave-out 5", warning_on(result, "far"))
@@ -154,7 +160,7 @@ def test_a_non_linear_foreground_is_checked_at_each_draw():
     def shoulder(frequency, height):
         return height * np.exp(-(((frequency - 80) / 4) ** 2))
 
-    result = quiet_fit(
+    result = fit_allowing("one run")(
         df.Spectrum(FREQUENCY, bump(FREQUENCY, 75) + shoulder(FREQUENCY, 5) + noise()),
         df.CustomSignal(shoulder, priors={"height": (4.9, 5.1)}),
         foreground=df.foregrounds.custom(bump, priors={"middle": (70, 80)}),
@@ -175,10 +181,11 @@ def test_very_few_channels(channels, terms):
     foreground = df.foregrounds.polynomial(terms) if terms else df.foregrounds.none()
     frequency = np.linspace(50, 100, channels)
     spectrum = df.Spectrum(frequency, sky(frequency) * bool(terms) + noise()[:channels])
-    result = quiet_fit(spectrum, df.NoSignal(), foreground=foreground, sampler=QUICK)
+    result = fit_allowing("one run")(spectrum, df.NoSignal(), foreground=foreground, sampler=QUICK)
     assert all(0.005 < check["p"] <= 1 for check in result.checks.values())
 
 
+@allowing("correlated residuals")
 def test_checks_are_computed_for_a_result_that_has_none():
     result = fitted(noise(correlation=0.7))
     summary = {key: value for key, value in result._summary.items() if key != "checks"}

@@ -10,9 +10,7 @@ import pytest
 
 import dawnfit as df
 from dawnfit._workflow.storage import claim, layout
-from helpers import FIXTURES, assert_same_results, poor_model, quiet_fit
-
-pytestmark = poor_model
+from helpers import FIXTURES, MISFIT, allowing, assert_same_results, fit_allowing
 
 
 def contents(folder):
@@ -20,11 +18,13 @@ def contents(folder):
 
 
 @pytest.fixture
+@allowing(*MISFIT)  # The mock's signal is left out.
 def saved(tmp_path, mock):
     df.fit(mock, df.NoSignal(), out=tmp_path / "out")
     return tmp_path / "out"
 
 
+@allowing(*MISFIT)
 def test_a_loaded_result_is_the_fitted_one(tmp_path, mock):
     spectrum, options = mock.select(mask=[(60, 62)]), {"noise": df.noise.radiometric(), "seed": 3}
     results = df.fit_all(spectrum, [df.GaussianProcess(), df.NoSignal()], out=tmp_path, **options)
@@ -66,6 +66,7 @@ def test_every_released_format_opens_whole(folder, tmp_path):
     assert df.write_report(shutil.copytree(folder, tmp_path / "copy")).stat().st_size > 100_000
 
 
+@allowing(*MISFIT)
 def test_the_same_analysis_is_loaded_not_repeated(saved, mock):
     before = (saved / "fits" / "none.npz").stat().st_mtime_ns
     shutil.rmtree(saved / ".dawnfit")
@@ -103,7 +104,9 @@ def test_data_may_differ_by_the_rounding_of_another_processor(tmp_path, count, c
             columns[column] = columns[column] * factor
             spectra.append(df.Spectrum(mock.frequency, **columns))
         data = spectra if count > 1 else spectra[0]
-        return quiet_fit(data, df.NoSignal(), noise=df.noise.white(), out=out)
+        return fit_allowing("unused noise column", *MISFIT)(
+            data, df.NoSignal(), noise=df.noise.white(), out=out
+        )
 
     first, rounded = fit(1, tmp_path), 1 + 1e-15
     before = contents(tmp_path)
@@ -117,6 +120,7 @@ def test_data_may_differ_by_the_rounding_of_another_processor(tmp_path, count, c
             df.compare({"here": first, "there": fit(1 + 1e-11, None)})
 
 
+@allowing(*MISFIT)
 def test_an_edited_function_is_another_analysis(tmp_path, mock):
     def fit(factor):
         signal = df.CustomSignal(lambda nu, a: a * np.sin(nu / factor), priors={"a": (-1, 1)})
@@ -127,6 +131,7 @@ def test_an_edited_function_is_another_analysis(tmp_path, mock):
         fit(3.1)
 
 
+@allowing(*MISFIT)
 def test_other_peoples_files_are_refused_and_never_removed(tmp_path, mock):
     (tmp_path / "chains").mkdir()
     mine = {tmp_path / "chains" / "none_mine.txt": b"mine", tmp_path / "notes.txt": b"notes"}
@@ -161,12 +166,14 @@ def test_an_unwritable_output_is_found_before_sampling(tmp_path, mock, below):
 
 
 @pytest.fixture(scope="module")
+@allowing(*MISFIT)
 def unsaved(mock):
     signals = [df.GaussianProcess(), df.NoSignal()]
     return signals, df.fit_all(mock, signals)
 
 
 @pytest.mark.parametrize("writes", [2, 7, 14, 16, 18])
+@allowing(*MISFIT)
 def test_a_full_disk_loses_nothing(tmp_path, mock, unsaved, monkeypatch, writes):
     (signals, expected), allowed, replace = unsaved, iter(range(writes)), Path.replace
 
@@ -205,6 +212,7 @@ def test_a_newer_format_is_named(saved):
         df.load(saved)
 
 
+@allowing(*MISFIT)
 def test_names_stay_inside_the_folder(tmp_path, mock):
     names = ["../../escape", "CON", "a/b", "A:b", "星"]
     signals = [df.CustomSignal(np.zeros_like, priors={}, name=name) for name in names]
@@ -224,6 +232,7 @@ def test_a_damaged_entry_is_named(saved, change):
         df.load(saved)
 
 
+@allowing(*MISFIT)
 def test_overwriting_removes_nothing_outside_the_folder(saved, mock):
     mine = saved.parent / "mine.txt"
     mine.write_text("mine")

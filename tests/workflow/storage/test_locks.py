@@ -10,7 +10,7 @@ import pytest
 
 import dawnfit as df
 from dawnfit._workflow.storage import lock
-from helpers import spectrum_with
+from helpers import allowing, spectrum_with
 
 fcntl = pytest.importorskip("fcntl")
 
@@ -52,8 +52,8 @@ def test_a_refusal_names_the_lock(tmp_path, monkeypatch):
         pass
 
 
-@pytest.mark.filterwarnings("ignore:this file system has no locks")
 @pytest.mark.parametrize("second_has_flock", [False, True])
+@allowing("no locks")
 def test_a_living_writer_keeps_its_lease(tmp_path, monkeypatch, second_has_flock):
     flock, named = fcntl.flock, re.escape(str(tmp_path / ".dawnfit" / "lease"))
     monkeypatch.setattr(lock, "_LEASE_SECONDS", 5.0)

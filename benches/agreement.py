@@ -8,9 +8,8 @@ import numpy as np
 import dawnfit as df
 from common import print_table
 from dawnfit._data.spectrum_set import SpectrumSet
-from dawnfit._models.joint.blocks import blocks_of
-from dawnfit._models.joint.levels import likeliest_levels, misfits
-from dawnfit._models.joint.problem import JointProblem
+from dawnfit._likelihood.levels import likeliest_levels, misfits
+from dawnfit._models.composition import Composition
 from dawnfit._results.checks.departures import Departures
 from dawnfit._results.checks.run import joint_checks
 
@@ -33,8 +32,8 @@ def days(
 
 def failures(spectra: list[df.Spectrum], foreground: Any = None, noise: Any = None) -> list[bool]:
     """The checks refit the common curve, so no signal serves, and that needs no sampling."""
-    problem = JointProblem(SpectrumSet.of(spectra), df.NoSignal(), foreground, noise, "exact")
-    blocks, frequency = blocks_of(problem.spectra, problem.frames), problem.spectra.mean.frequency
+    problem = Composition(SpectrumSet.of(spectra), df.NoSignal(), None, foreground, noise, "exact")
+    blocks, frequency = problem.blocks, problem.spectra.mean.frequency
     signal = np.zeros(len(frequency))
     levels = likeliest_levels(blocks, misfits(blocks, signal))
     samples = {block.level: level for block, level in zip(blocks.members, levels, strict=True)}

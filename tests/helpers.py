@@ -10,6 +10,8 @@ import numpy as np
 
 import dawnfit as df
 from dawnfit import _core, reference
+from dawnfit._data.spectrum_set import SpectrumSet
+from dawnfit._models.composition import Composition
 
 FIXTURES = Path(__file__).parent / "fixtures"
 FREQUENCY = np.linspace(51.0, 99.0, 97)
@@ -58,6 +60,10 @@ def spectrum_with(signal=0.0, *, frequency=FREQUENCY, foreground=None, sigma=0.0
 def likelihood_of(spectrum, design=None, **options):
     design = reference.polynomial_design(spectrum.frequency) if design is None else design
     return reference.Likelihood(spectrum.frequency, spectrum.temperature, design, **options)
+
+
+def composed(spectra, signal, *, systematics=None, foreground=None, noise=None):
+    return Composition(SpectrumSet.of(spectra), signal, systematics, foreground, noise, "exact")
 
 
 def on_each_instruction_set(*arguments, **options):

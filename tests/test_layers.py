@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -19,12 +20,10 @@ from dawnfit._cli.arguments import as_function, as_typed
 from dawnfit._cli.fit import _INCIDENTAL
 from dawnfit._cli.fit_arguments import FitArguments
 from dawnfit._data.readers import ReadOptions
-from dawnfit._inference.summarise import as_saved
-from dawnfit._models.settings import Kind
-from dawnfit._models.signals import PARAMETERS, SIGNALS
+from dawnfit._models.signals import SIGNALS
 from dawnfit._models.signals.shape import Shape
 from dawnfit._results.diagnostics import ChainDiagnostics, NestedDiagnostics, TemperingDiagnostics
-from dawnfit._results.outline import outline_of
+from helpers import composed
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 SHAPES = [choice.make for choice in SIGNALS.values() if issubclass(choice.make, Shape)]
@@ -109,9 +108,8 @@ def test_a_shapes_declaration_agrees_with_its_signature_and_the_core(shape, mock
 
 
 def test_a_parameters_name_has_one_label():
-    for parameter in (p for choice in SIGNALS.values() for p in choice.make._parameters):
-        shown = PARAMETERS[parameter.name]
-        assert (parameter.unit, parameter.symbol) == (shown.unit, shown.symbol)
+    declared = {(p.name, p.unit, p.symbol) for c in SIGNALS.values() for p in c.make._parameters}
+    assert len(declared) == len({name for name, *_ in declared})
 
 
 @pytest.mark.parametrize("reader", [df.read_spectrum, df.read_spectra])
@@ -142,30 +140,34 @@ def test_a_batch_records_its_options_as_format_1_does():
 
 
 @pytest.mark.parametrize(
-    ("signal", "kind"),
+    ("signal", "forms"),
     [
-        (df.FlexKnot(3), Kind.FLEXKNOT),
-        (df.Sinusoid() + df.FlexKnot(3), Kind.FLEXKNOT),
-        (df.GaussianProcess(), Kind.ORTHOGONAL_GP),
-        (df.GaussianProcess(orthogonal=False), Kind.PLAIN_GP),
-        (df.Gaussian(), Kind.SHAPE),
-        (df.NoSignal() + df.Gaussian(), Kind.SHAPE),
-        (df.NoSignal(), Kind.NONE),
-        *((df.CustomSignal(np.zeros_like, priors={}, name=k.value), Kind.SHAPE) for k in Kind),
+        (df.Sinusoid() + df.FlexKnot(3), {"flexknot", "sinusoid"}),
+        (df.GaussianProcess(), {"gp"}),
+        (df.GaussianProcess(orthogonal=False), {"gp-plain"}),
+        (df.NoSignal() + df.Gaussian(), {"gaussian"}),
+        (df.NoSignal(), set()),
+        *((df.CustomSignal(np.zeros_like, priors={}, name=name), {"custom"}) for name in SIGNALS),
     ],
 )
-def test_a_result_is_of_its_signals_kind(signal, kind, mock):
-    saved = as_saved(df.Model(mock, signal)._problem.describe())
-    assert outline_of(saved).kind is signal._kind is kind
+def test_the_table_has_the_signals_forms_whatever_their_names(signal, forms, mock):
+    assert composed(mock, signal).table.signal == forms
 
 
-def test_a_format_1_result_says_its_kind():
-    found = {name: (r._kind, type(r._diagnostics)) for name, r in df.load(FORMAT_1).items()}
+def test_a_format_1_result_says_its_forms():
+    found = {name: (r._table.signal, type(r._diagnostics)) for name, r in df.load(FORMAT_1).items()}
     assert found == {
-        "flexknot": (Kind.FLEXKNOT, TemperingDiagnostics),
-        "gp": (Kind.ORTHOGONAL_GP, ChainDiagnostics),
-        "gaussian": (Kind.SHAPE, NestedDiagnostics),
+        "flexknot": ({"flexknot"}, TemperingDiagnostics),
+        "gp": ({"gp"}, ChainDiagnostics),
+        "gaussian": ({"gaussian"}, NestedDiagnostics),
     }
+
+
+def test_load_alone_imports_the_readers_of_earlier_formats():
+    package = Path(df.__file__).parent
+    pattern = re.compile(r"import.*\breleased\b|\breleased import")
+    importers = [p.name for p in package.rglob("*.py") if pattern.search(p.read_text("utf-8"))]
+    assert importers == ["layout.py"]
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ UNREACHABLE = {
     # What a folder holds passed these checks when it was fitted.
     ("_base.units:require_plausible_mhz", "--frequency-unit"),
     ("_base.units:to_mhz", "--frequency-unit"),
-    ("_data.noise_shape:NoiseShape.whitener", "--noise-index"),
+    ("_likelihood.noise_shape:NoiseShape.whitener", "--noise-index"),
     ("_data.spectrum:Channels._check_values", "--band"),
     ("_data.spectrum:Channels.checked", "--repeated-frequencies"),
     # These refuse a value of the very option that they name.

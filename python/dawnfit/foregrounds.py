@@ -7,6 +7,7 @@ sampled along with the signal.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,10 +20,19 @@ from ._base.options import Catalogue, Option
 from ._base.types import Floats
 from ._base.units import to_kelvin, to_mhz
 from ._data.per_channel import checked_order
-from ._models.custom import CurveFunction, checked_priors
-from ._models.foreground import PRIOR_SCALE, Analytic, Custom, Foreground, LogLinear, Tabulated
+from ._models.custom import CurveFunction, checked_settings
+from ._models.foreground import (
+    PARAMETER_PREFIX,
+    PRIOR_SCALE,
+    Analytic,
+    Custom,
+    Foreground,
+    Given,
+    LogLinear,
+)
+from ._models.parameters import POSITIVE, Parameter, Setting
 from ._models.training import Trained
-from .priors import LogUniform, Prior, Uniform, _as_prior, _PriorLike
+from .priors import LogUniform, Prior, Uniform, _PriorLike
 
 # Far more than any sky needs, so that a slip of the keyboard is refused before it fills memory.
 _MOST_TERMS = 200
@@ -81,7 +91,7 @@ def log_polynomial(
 ) -> Foreground:
     """ln T = Σ b_k lnᵏx. By default b_0 is uniform from 0 to 15, and the others in ±10."""
     terms, pivot = validate.integer("terms", terms, 1, 12), validate.positive("pivot", pivot)
-    defaults = {f"b_{k}": Uniform(-10.0, 10.0) if k else Uniform(0.0, 15.0) for k in range(terms)}
+    defaults = {_b(k): Uniform(-10.0, 10.0) if k else Uniform(0.0, 15.0) for k in range(terms)}
     form = partial(_log_polynomial, terms=terms, pivot=pivot)
     options = {"terms": terms, "pivot": pivot}
     return LogLinear("log_polynomial", options, _overridden(defaults, priors), form)
@@ -97,15 +107,12 @@ def ionospheric(
     """
     options = {"pivot": validate.positive("pivot", pivot), "index": validate.number("index", index)}
     defaults = {
-        "b_0": LogUniform(1.0, 1e6),
-        **dict.fromkeys(["b_1", "b_2", "b_3"], Uniform(-1.0, 1.0)),
-        "b_4": Uniform(-1000.0, 1000.0),
+        replace(_b(0), unit="K", domain=POSITIVE): LogUniform(1.0, 1e6),
+        **dict.fromkeys(map(_b, (1, 2, 3)), Uniform(-1.0, 1.0)),
+        replace(_b(4), unit="K"): Uniform(-1000.0, 1000.0),
     }
-    chosen = _overridden(defaults, priors)
-    _as_prior("b_0", chosen["b_0"], positive=True)
-    return LogLinear(
-        "ionospheric", options, chosen, partial(_ionospheric, pivot=pivot, index=index)
-    )
+    form = partial(_ionospheric, pivot=pivot, index=index)
+    return LogLinear("ionospheric", options, _overridden(defaults, priors), form)
 
 
 @_FOREGROUNDS.offer()
@@ -119,8 +126,9 @@ def design(
     """
     rows = np.atleast_2d(validate.finite_array("the design matrix", matrix, (1, 2, 3)))
     scale = validate.positive("prior_scale", prior_scale)
-    terms = len(rows) if rows.ndim == 3 else min(rows.shape)
-    return Tabulated("design", {"terms": terms}, scale, rows, checked_order(order))
+    # There are always fewer terms than channels.
+    rows = rows.T if rows.ndim == 2 and len(rows) > rows.shape[1] else rows
+    return Given("design", {"terms": len(rows)}, scale, rows, checked_order(order))
 
 
 @_FOREGROUNDS.offer()
@@ -156,7 +164,7 @@ def training_set(
                 "axis must be the channels"
             )
     scale = validate.positive("prior_scale", prior_scale)
-    return Trained("training_set", options, scale, table, terms, grid, checked_order(order))
+    return Trained("training_set", options, scale, table, checked_order(order), terms, grid)
 
 
 @_FOREGROUNDS.offer()
@@ -172,7 +180,8 @@ def custom(
 
     If it is `vectorised`, each parameter has shape (m, 1), and it returns shape (m, channels).
     """
-    chosen = checked_priors(function, priors, vectorised)
+    given = checked_settings(function, priors, vectorised)
+    chosen = {Parameter(name): setting for name, setting in given.items()}
     if not chosen:
         raise InputError("a foreground without parameters is known: subtract it, and use none()")
     return Custom("custom", {}, chosen, function, vectorised)
@@ -194,14 +203,18 @@ def _linear(
     return Analytic(name, options, scale, partial(rows, **options))
 
 
+def _b(k: int) -> Parameter:
+    return Parameter(f"{PARAMETER_PREFIX}{k}", symbol=f"b_{k}" if k < 10 else f"b_{{{k}}}")
+
+
 def _overridden(
-    defaults: Mapping[str, Prior], given: Mapping[str, _PriorLike] | None
-) -> dict[str, Prior]:
+    defaults: Mapping[Parameter, Prior], given: Mapping[str, _PriorLike] | None
+) -> dict[Parameter, Setting]:
     given = {} if given is None else given
     validate.instance("a mapping of priors", given, Mapping, '{"b_1": (-3, -2)}')
     for name in given:
-        validate.one_of("foreground parameter", name, defaults)
-    return {name: _as_prior(name, given.get(name, prior)) for name, prior in defaults.items()}
+        validate.one_of("foreground parameter", name, [parameter.name for parameter in defaults])
+    return {p: p.setting(given.get(p.name, prior)) for p, prior in defaults.items()}
 
 
 def _powers(frequency: Floats, terms: int, pivot: float, index: float = 0.0) -> Floats:

@@ -2,6 +2,7 @@
 
 In each, `sigma_noise` is the noise of a typical channel in K (the geometric mean). Where it is free
 its prior is half-normal with scale `prior_scale`. Evidences are therefore comparable between them.
+A number for `sigma` fixes it.
 
 An array may follow the rows of the input or the usable channels. If the input was out of order and
 both have one length, `order` says which: "input" or "ascending".
@@ -9,6 +10,7 @@ both have one length, `order` says which: "input" or "ascending".
 
 import numbers
 from collections.abc import Callable
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -17,38 +19,41 @@ from ._base.errors import InputError
 from ._base.options import Catalogue, Option
 from ._base.units import to_kelvin
 from ._models.noise import (
+    NOISE_CORRELATION,
+    NOISE_INDEX,
     Correlated,
     Covariance,
     Errors,
-    FixedWhite,
     Noise,
     Radiometric,
     Weights,
     White,
 )
-from .priors import Prior, _as_prior
+from ._models.parameters import Setting
+from .priors import _PriorLike
 
 #: Such a matrix takes 0.5 GB, and whitening holds several.
 _MOST_COVARIANCE_CHANNELS = 8192
 _NOISES: Catalogue[Callable[..., Noise]] = Catalogue()
 
 
-@_NOISES.offer(sigma=Option("Fix the level of white noise.", "K"))
+@_NOISES.offer(sigma=Option("Fix the noise level.", "K"))
 def white(*, sigma: float | None = None, prior_scale: float = 1.0) -> Noise:
     """The same noise in every channel: free, or fixed at `sigma` K."""
-    if sigma is not None:
-        level = validate.positive("sigma", sigma)
-        return FixedWhite(_free=False, _prior_scale=prior_scale, _sigma=level)
-    return White(_prior_scale=prior_scale)
+    return White(_prior_scale=prior_scale, _sigma=sigma)
 
 
 @_NOISES.offer()
 def weights(
-    values: ArrayLike | None = None, *, prior_scale: float = 1.0, order: str | None = None
+    values: ArrayLike | None = None,
+    *,
+    sigma: float | None = None,
+    prior_scale: float = 1.0,
+    order: str | None = None,
 ) -> Noise:
-    """Variance ∝ 1/weight, at a free level. The weights default to the spectrum's."""
+    """Variance ∝ 1/weight. The weights default to the spectrum's."""
     given = None if values is None else validate.finite_array("the weights", values, (1,))
-    return Weights(_prior_scale=prior_scale, _values=given, _order=order)
+    return Weights(_prior_scale=prior_scale, _sigma=sigma, _values=given, _order=order)
 
 
 @_NOISES.offer(free_scale=Option("Fit a factor on the errors or covariance."))
@@ -67,9 +72,9 @@ def errors(
 
 
 @_NOISES.offer()
-def radiometric(*, prior_scale: float = 1.0) -> Noise:
-    """Noise ∝ the measured sky temperature, at a free level."""
-    return Radiometric(_prior_scale=prior_scale)
+def radiometric(*, sigma: float | None = None, prior_scale: float = 1.0) -> Noise:
+    """Noise ∝ the measured sky temperature."""
+    return Radiometric(_prior_scale=prior_scale, _sigma=sigma)
 
 
 @_NOISES.offer(
@@ -84,23 +89,27 @@ def radiometric(*, prior_scale: float = 1.0) -> Noise:
 )
 def correlated(
     *,
-    correlation: float | Prior | tuple[float, float] = (0.0, 0.9),
-    index: float | Prior | tuple[float, float] = 0.0,
+    correlation: _PriorLike = (0.0, 0.9),
+    index: _PriorLike = 0.0,
+    sigma: float | None = None,
     prior_scale: float = 1.0,
 ) -> Noise:
-    """A covariance ∝ (νᵢνⱼ)^index · correlation^(|νᵢ − νⱼ|/Δ), at a free level.
+    """A covariance ∝ (νᵢνⱼ)^index · correlation^(|νᵢ − νⱼ|/Δ).
 
     Δ is the median channel spacing. A number is fixed. A prior is fitted, as `noise_correlation` or
     `noise_index`. The spectrum's errors, or else its weights, scale each channel too.
     """
-    rho, slope = _fixed_or_fitted("correlation", correlation), _fixed_or_fitted("index", index)
-    low, high = rho._support() if isinstance(rho, Prior) else (rho, rho)
-    if low < 0 or high > 1 or low == 1:
-        raise InputError(
-            f"the noise's correlation must be at least 0 and below 1, got {correlation!r}; give a "
-            "value such as 0.3, or a bounded prior such as (0, 0.9)"
-        )
-    return Correlated(_prior_scale=prior_scale, _correlation=rho, _index=slope)
+    if isinstance(correlation, numbers.Number | str):
+        rho: Setting = validate.number("the noise's correlation", correlation)
+        if not 0 <= cast(float, rho) < 1:
+            raise InputError(
+                f"the noise's correlation must be at least 0 and below 1, got {correlation!r}; "
+                "give a value such as 0.3, or a prior such as (0, 0.9)"
+            )
+    else:
+        rho = NOISE_CORRELATION.setting(correlation)
+    slope = NOISE_INDEX.setting(index)
+    return Correlated(_prior_scale=prior_scale, _sigma=sigma, _correlation=rho, _index=slope)
 
 
 @_NOISES.offer()
@@ -125,9 +134,3 @@ def covariance(
 
 __all__ = ["Noise"]
 __all__ += _NOISES.exports()
-
-
-def _fixed_or_fitted(name: str, value: object) -> float | Prior:
-    if isinstance(value, numbers.Number | str):
-        return validate.number(f"the noise's {name}", value)
-    return _as_prior(f"the noise's {name}", value)

@@ -89,7 +89,7 @@ def test_the_default_folder_never_replaces_other_work(dawnfit, tmp_path):
 def settings_of(spectrum, line):
     context = command("fit").make_context("fit", ["mock", *line.split()])
     arguments = collect(FitArguments, context.params)
-    return json.dumps(Analysis(spectrum, plan_of(arguments)).purpose)
+    return json.dumps(Analysis(spectrum, plan_of(arguments)).call.purpose)
 
 
 @pytest.mark.parametrize(
@@ -139,11 +139,11 @@ def test_every_built_in_model_is_reachable(mock, tmp_path, monkeypatch, line, ex
         ("fit mock --band sixty", "--band takes two numbers"),
         ("fit mock --band 60-61", "too few channels"),
         ("fit mock --signal gp --knots 6", "--knots does not apply"),
-        ("fit mock --signal gp --sampler nested", "use NUTS"),
+        ("fit mock --signal gp --systematic sinusoid --sampler nuts", "or Nested"),
         ("fit mock --signal flexknot --sampler nested --precision 0.1", "without knots"),
         ("fit mock --precision nan", "finite"),
         ("fit mock --seed x", "--seed"),
-        ("fit mock --prior depth=1", "two numbers"),
+        ("fit mock --prior depth=1,", "two numbers"),
         ("fit mock --noise covariance", "needs a file"),
         ("report .", "not a dawnfit result"),
         ("compare nowhere", "no such folder"),

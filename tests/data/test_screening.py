@@ -23,10 +23,11 @@ def test_a_fit_names_an_unused_column(tmp_path):
         df.fit(df.read_spectrum(path), df.NoSignal())
 
 
-def test_a_folder_still_matches_once_its_files_weights_are_read(tmp_path):
+def test_a_folder_is_not_for_the_same_data_with_weights_added(tmp_path):
     plain = spectrum_with()
-    first = df.fit(plain, df.NoSignal(), out=tmp_path / "out")
+    df.fit(plain, df.NoSignal(), out=tmp_path / "out")
     written = (tmp_path / "out" / "summary.json").read_bytes()
-    weighted = df.Spectrum(FREQUENCY, plain.temperature, weight=np.ones(FREQUENCY.size))
-    assert df.fit(weighted, df.NoSignal(), out=tmp_path / "out").logZ == first.logZ
+    weighted = df.Spectrum(FREQUENCY, plain.temperature, weight=np.linspace(1, 2, FREQUENCY.size))
+    with pytest.raises(df.InputError, match="differs in data"):
+        df.fit(weighted, df.NoSignal(), out=tmp_path / "out")
     assert (tmp_path / "out" / "summary.json").read_bytes() == written

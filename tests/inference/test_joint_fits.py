@@ -175,7 +175,7 @@ def test_a_folder_resumes_on_other_workers_and_reloads(tmp_path, monkeypatch):
 
     def interrupt_the_weights(store, key, checkpoint):
         put(store, key, checkpoint)
-        if key.startswith("joint-"):
+        if key.startswith("weights-"):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -215,7 +215,7 @@ def test_the_default_terms_fit_a_fresh_sky_below_the_noise_and_follow_the_noise(
     random, counts = np.random.default_rng(0), []
     for added in (0.0, 1.0):
         louder = [df.Spectrum(s.frequency, random.normal(s.temperature, added)) for s in spectra]
-        design = df.foregrounds.training_set(curves[:150])._shared_design(louder)
+        design = df.foregrounds.training_set(curves[:150])._design(louder)
         fresh = curves[150:].reshape(50, -1)
         assert np.std(fresh - fresh @ design.T @ design) < 0.1 * np.hypot(added, 0.01)
         counts.append(len(design))
@@ -271,7 +271,7 @@ def test_the_command_line(dawnfit, tmp_path):
     result = df.load(folder)["gaussian"]
     assert [each.lst for each in result.spectra] == [0, 4, 6, 10, 12, 14, 16, 18, 20]
     assert_recovered(result, DRIFT_TROUGH, {"depth": 0.03, "centre": 0.3, "width": 1.5})
-    assert json.loads((folder / "summary.json").read_text())["format"] == 2
+    assert json.loads((folder / "summary.json").read_text())["format"] == 3
 
     spectra = df.datasets.mock_drift()
     rows = np.array([each.temperature for each in spectra])

@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 
 import dawnfit as df
 from dawnfit import reference
-from dawnfit._data import whitener
+from dawnfit._likelihood import whitener
 from helpers import (
     FREQUENCY,
     MISFIT,
@@ -112,7 +112,7 @@ def test_the_gradient_in_the_shape_matches_differences():
     theta = np.array([0.3, 8.0, 0.7, -0.6, 0.03])
     steps = np.exp(1e-4 * np.eye(5))
     slopes = (model.log_likelihood(theta * steps) - model.log_likelihood(theta / steps)) / 2e-4
-    np.testing.assert_allclose(model._kernel.gradient(theta), slopes, rtol=1e-3, atol=1e-2)
+    np.testing.assert_allclose(model._kernel.gradient(theta) * theta, slopes, rtol=1e-3, atol=1e-2)
 
 
 @given(width=st.integers(1, 7), seed=st.integers(0, 100))
@@ -192,7 +192,7 @@ def test_the_foreground_is_drawn_under_each_draws_own_noise(recovered):
 
 def test_project_integrates_over_the_shape_and_a_folder_keeps_that(recovered):
     result, folder = recovered
-    assert json.loads((folder / "summary.json").read_text())["format"] == 2
+    assert json.loads((folder / "summary.json").read_text())["format"] == 3
     curves = np.array([reference.gaussian(FREQUENCY, **TROUGH), np.zeros(97)])
     ranking = df.project(FREQUENCY, curves, onto=df.load(folder)["gaussian"])
     axes = np.linspace(0, 0.9, 181), np.linspace(-3, 1, 33), np.geomspace(0.012, 0.08, 40)
@@ -244,8 +244,7 @@ def test_a_process_on_a_non_linear_foreground_finds_the_correlation():
     [
         ({"correlation": 1.0}, "below 1"),
         ({"correlation": -0.1}, "at least 0"),
-        ({"correlation": (0.0, 1.5)}, "bounded prior"),
-        ({"correlation": df.priors.Normal(0.3, 0.1)}, "bounded prior"),
+        ({"correlation": (1.0, 1.5)}, "no mass there"),
         ({"correlation": "high"}, "finite number"),
         ({"index": np.nan}, "finite number"),
         ({"index": 400.0}, "nearer to zero"),
@@ -273,13 +272,10 @@ def test_simulate_and_fit_on_the_command_line(dawnfit):
     assert "set the same thing" in dawnfit(*fit, *twice, status=2).stderr
 
 
-def test_fixed_white_noise_is_white_and_warns_of_unused_weights(tmp_path):
+def test_fixed_white_noise_is_white_and_warns_of_unused_weights():
     spectrum = noisy(0.0, weight=np.linspace(1, 2, 97))
     with pytest.warns(df.FitWarning, match="unequal weights"):
         result = df.fit(spectrum, df.NoSignal(), noise=df.noise.white(sigma=0.02))
     assert result.settings["noise"] == {"name": "white", "free_level": False, "sigma": 0.02}
-    # Earlier versions recorded that call as this one, and their folders still answer to it.
     with allowing("unused noise column"):
-        saved = df.fit(spectrum, df.NoSignal(), noise=df.noise.errors(0.02), out=tmp_path)
-        again = df.fit(spectrum, df.NoSignal(), noise=df.noise.white(sigma=0.02), out=tmp_path)
-    assert again.settings == saved.settings
+        assert df.fit(spectrum, df.NoSignal(), noise=df.noise.errors(0.02)).logZ == result.logZ

@@ -10,9 +10,8 @@ from scipy import linalg, stats
 
 import dawnfit as df
 from dawnfit import reference
-from dawnfit._data.spectrum_set import SpectrumSet
-from dawnfit._models.joint.problem import JointProblem
-from helpers import sky
+from dawnfit._models.expansion import expanded
+from helpers import composed, sky
 
 GRID = np.linspace(50.0, 100.0, 41)
 KNOTS = [55.0, 68.0, 80.0, 93.0, 0.1, -0.2, -0.25, 0.05]
@@ -153,9 +152,9 @@ def test_gaussian_processes(seed, count, noise, shared):
 @CASES
 def test_the_stand_in_is_the_likelihood_where_it_is_expanded(seed, count, noise, shared):
     spectra, options, union, *_ = posed(seed, count, noise, shared)
-    joint = JointProblem(SpectrumSet.of(spectra), df.Gaussian(), **options, convention="exact")
+    joint = composed(spectra, df.Gaussian(), **options)
     signal = np.zeros(len(union))
-    expansion = joint.expanded_about(signal)
+    expansion = expanded(joint, joint.blocks, signal)
     curves = signal + np.random.default_rng(seed).normal(0, 1e-3, (5, len(union))) * np.c_[:5]
     true, near = (
         expansion.blocks.log_marginal(curves),
@@ -173,7 +172,7 @@ def test_draws_of_a_process_follow_its_conditional(kernel, orthogonal):
     model = df.Model(spectra, df.GaussianProcess(kernel=kernel, orthogonal=orthogonal), **options)
     frame, draws = (
         model._problem.frame,
-        model._kernel.draw_signals(np.tile([0.1, 6.0, 0.3], (1500, 1)), 0),
+        model._kernel.draw_processes(np.tile([0.1, 6.0, 0.3], (1500, 1)), 0),
     )
     prior = reference.Likelihood(union, union, np.empty((0, len(union))))
     covariance = prior.gp_covariance(0.1, 6.0, orthogonal=False, kernel=kernel)

@@ -9,7 +9,8 @@ import pytest
 
 import dawnfit as df
 from dawnfit._results.common_view import CommonView
-from dawnfit._results.occam import _entropy, _prior_of, occam_penalty
+from dawnfit._results.occam import _entropy, occam_penalty
+from dawnfit._workflow.storage.released import _prior_of
 from helpers import FIXTURES, FREQUENCY, MISFIT, allowing, fit_allowing, sky, spectrum_with
 
 QUICK = df.Nested(live_points=100, repeats=1)
@@ -111,7 +112,7 @@ def test_the_entropy_of_a_curved_valley_that_a_signal_moves():
     ],
 )
 def test_a_recorded_prior_is_read_back(prior):
-    assert _prior_of(repr(prior)) == prior
+    assert _prior_of(repr(prior)) == prior._spec()
 
 
 @allowing("pressed prior")

@@ -15,7 +15,7 @@ from dawnfit._results import predictive
 from dawnfit._results.conditional import Conditionals
 from dawnfit._results.pareto import smoothed
 from dawnfit._results.predictive import predictive_score
-from helpers import allowing, sky
+from helpers import allowing, composed, sky
 
 FREQUENCY = np.delete(np.linspace(51.0, 99.0, 33), [7, 8])
 DESIGN = reference.polynomial_design(FREQUENCY)
@@ -178,9 +178,9 @@ def test_memory_does_not_grow_with_draws_times_data(white):
     frequency = np.linspace(51, 99, 100_000)
     noise = np.random.default_rng(0).normal(0, 0.02, len(frequency))
     spectrum = df.Spectrum(frequency, sky(frequency) + noise)
-    frame = df.Model(spectrum, df.NoSignal())._problem.frame
+    model = composed(spectrum, df.NoSignal())
     curves = np.broadcast_to(0.0, (10_000, len(frequency)))
-    large = replace(white, _spectrum=spectrum, _frame=frame, _curves=curves)
+    large = replace(white, _spectra=model.spectra, _blocks=model.blocks, _curves=curves)
     tracemalloc.start()
     try:
         score = predictive_score(large)

@@ -12,11 +12,11 @@ import pytest
 
 import dawnfit as df
 from dawnfit._inference.tasks import Runner
-from dawnfit._models.custom import BoundFunction, checked_priors
+from dawnfit._models.custom import BoundFunction, checked_settings
 from dawnfit._workflow.analysis import Plan, Request
 from dawnfit._workflow.batch import Batch
 from dawnfit._workflow.workers import workers
-from helpers import FIXTURES, allowing
+from helpers import FIXTURES, allowing, spectrum_with
 
 SHORT = df.Nested(live_points=25, repeats=1)
 PRIORS = {"a": (0, 1), "b": (0, 1)}
@@ -72,7 +72,7 @@ def test_a_function_may_fail_where_the_fit_never_goes():
         return (a, b) if a > 0.02 else 1 / 0
 
     whole, failing = (
-        BoundFunction(function, checked_priors(function, PRIORS, False), FREQUENCY).fingerprint()
+        BoundFunction(function, checked_settings(function, PRIORS, False), FREQUENCY).describe()
         for function in (waves(), waves(fragile))
     )
     assert whole != failing
@@ -112,3 +112,32 @@ def test_every_parameter_has_columns_of_its_own_in_a_batch(foreground, columns, 
         assert 0 < float(row[f"{column}_sd"]) < 0.5
     assert float(row["logZ"]) == df.load(tmp_path / "sky")["custom"].logZ
     assert "a_1" not in row
+
+
+def test_a_function_may_be_undefined_where_two_parameters_are_equal(tmp_path):
+    def decays(frequency, a, b):
+        x = (frequency - 50) / 10
+        return (np.exp(-a * x) - np.exp(-b * x)) / (b - a)
+
+    signal = df.CustomSignal(decays, priors={"a": (0.5, 3), "b": (0.5, 3)})
+    spectrum = spectrum_with(decays(FREQUENCY, 1.0, 2.0))
+    with allowing("pressed prior"):
+        assert df.fit(spectrum, signal, sampler=df.Nested(live_points=40), out=tmp_path).converged
+
+
+@pytest.mark.parametrize("use", [as_signal, as_foreground])
+@allowing("one run")
+def test_a_function_that_rounds_otherwise_in_single_precision_is_the_same(use, tmp_path):
+    def rounded(direction):
+        def function(frequency, **parameters):
+            curve = np.asarray(waves()(frequency, **parameters), np.float32)
+            return np.nextafter(curve, np.float32(direction))
+
+        return function
+
+    first = df.fit(SPECTRUM, **use(rounded(np.inf)), out=tmp_path / "first")
+    again = df.fit(SPECTRUM, **use(rounded(-np.inf)), out=tmp_path / "first")
+    assert again.settings == first.settings
+    other = df.fit(SPECTRUM, **use(rounded(-np.inf)))
+    assert other.settings != first.settings
+    assert df.compare(first, other).ranked_by == "evidence"

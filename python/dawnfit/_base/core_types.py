@@ -1,11 +1,14 @@
 """What crosses into and out of the Rust core. rust/bindings/src/spec.rs reads the specs."""
 
-from typing import Literal, Protocol, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .types import Floats, Ints
+
+if TYPE_CHECKING:
+    from .._core import Projection
 
 Interpolation: TypeAlias = Literal["pchip", "linear"]
 SignalPriorName: TypeAlias = Literal["contrast", "bounded", "pointwise", "none"]
@@ -22,9 +25,13 @@ class Callback(Protocol):
 
 
 class PriorSpec(TypedDict):
-    #: The name of a class of `dawnfit.priors`, and its fields.
+    #: A class of `dawnfit.priors`, "TruncatedNormal" or "Tabulated", and its numbers by name.
     family: str
-    parameters: dict[str, float]
+    parameters: dict[str, Any]
+
+
+#: A parameter is fixed or fitted.
+SettingSpec: TypeAlias = float | PriorSpec
 
 
 class KnotOptions(TypedDict):
@@ -39,21 +46,35 @@ class KnotOptions(TypedDict):
 class KnotSpec(KnotOptions):
     #: The number of knots that θ holds.
     count: int
+    #: How much each channel counts in the pointwise prior.
+    shares: Floats
 
 
-class CovarianceSpec(TypedDict):
+class ProcessSpec(TypedDict):
     kernel: KernelName
     orthogonal: bool
-    amplitude: PriorSpec
-    length_scale: PriorSpec
+    amplitude: SettingSpec
+    length_scale: SettingSpec
 
 
 class ShapeSpec(TypedDict):
     #: The name of a built-in shape; it is not read if there is a function.
     form: str
-    priors: list[PriorSpec]
+    settings: list[SettingSpec]
     pivot: float
+    #: It is given the fitted parameters alone.
     function: Callback | None
+
+
+TermSpec: TypeAlias = KnotSpec | ShapeSpec | ProcessSpec
+
+
+class BlockSpec(TypedDict):
+    projection: "Projection"
+    #: Each datum's channel of the terms.
+    channels: Ints
+    #: The curves that an orthogonal process has no part along; by default, the foreground's.
+    common: Floats | None
 
 
 class LogLinearSpec(TypedDict):
@@ -90,9 +111,8 @@ class NoiseShapeSpec(TypedDict):
     log_frequency: Floats
     gaps: Floats
     scales: Floats
-    #: Each is fixed or fitted.
-    correlation: float | PriorSpec
-    index: float | PriorSpec
+    correlation: SettingSpec
+    index: SettingSpec
 
 
 class NestedOutput(TypedDict):

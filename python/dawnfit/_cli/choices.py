@@ -1,25 +1,31 @@
 """Turns the options of `fit` into models and samplers. An option that nothing uses is an error."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from .._base import validate
 from .._base.errors import InputError
 from .._base.options import Choice
 from .._base.types import Floats
-from .._data.noise_shape import CORRELATION, INDEX
 from .._data.readers import read_array, read_matrix
 from .._inference.defaults import default_sampler
+from .._inference.samplers import NUTS
 from .._inference.samplers.base import SAMPLERS, Sampler
+from .._likelihood.blocks import SIGMA
+from .._likelihood.noise_shape import CORRELATION, INDEX
 from .._models.foreground import PARAMETER_PREFIX, Foreground
 from .._models.noise import Noise
-from .._models.problem import SIGMA, problem_type
-from .._models.signals import PARAMETERS, SIGNALS, Signal
-from .._workflow import first_release
+from .._models.parameters import Setting
+from .._models.signals import SIGNALS, Signal
+from .._models.signals.base import Rank
+from .._models.signals.shapes import NoSignal
+from .._models.terms import leaves, named_systematics, prefix_of
 from .._workflow.analysis import Plan, Request
+from .._workflow.storage.schema import Caller
 from ..foregrounds import _FOREGROUNDS
 from ..noise import _NOISES
-from ..priors import HalfNormal, Prior
+from ..priors import HalfNormal
 from . import parsing
 from .fit_arguments import (
     DEFAULT_FOREGROUND,
@@ -51,10 +57,10 @@ class _Offers:
         self._values[keyword], self._flags[keyword] = value, flag
         self._unused.add(keyword)
 
-    def make(self, choice: Choice[Callable[..., Made]]) -> Made:
+    def make(self, choice: Choice[Callable[..., Made]], **own: object) -> Made:
         taken = {keyword: value for keyword, value in self._values.items() if choice.takes(keyword)}
         self._unused -= taken.keys()
-        return choice.make(**choice.implied, **taken)
+        return choice.make(**choice.implied, **taken, **own)
 
     def require_used(self, by: str) -> None:
         if self._unused:
@@ -66,45 +72,83 @@ class _Offers:
 
 def plan_of(arguments: FitArguments) -> Plan:
     texts = parsing.assignments("--prior", arguments.prior)
-    priors = {name: parsing.prior(name, text) for name, text in texts.items()}
+    priors = {name: parsing.setting(name, text) for name, text in texts.items()}
     shape = {name: priors.pop(name) for name in texts if name in _NOISE_KEYWORDS}
     noise_model = _noise(arguments, priors.pop(SIGMA, None), shape)
     own = {name: priors.pop(name) for name in texts if name.startswith(PARAMETER_PREFIX)}
     foreground = _foreground(arguments, own)
-    names = arguments.signal or DEFAULT_SIGNALS
-    signals = _signals_of(arguments, list(dict.fromkeys(name.lower() for name in names)), priors)
-    fits = list(map(Request, signals, _samplers(arguments, signals)))
-    formerly = first_release.Call(shared_precision=True, default_signals=not arguments.signal)
-    formerly = formerly.given(arguments.sampler_options.values())
-    convention = arguments.convention.lower()
-    return Plan(fits, foreground, noise_model, convention, arguments.seed, formerly)
+    signals, systematics = _signals_of(arguments, priors)
+    models = [leaves(signal, named_systematics(systematics)) for signal in signals]
+    fits = list(map(Request, signals, _samplers(arguments, models)))
+    typed = {*arguments.sampler_options.values(), *(["signal"] if arguments.signal else [])}
+    convention, caller = arguments.convention.lower(), Caller("fit", frozenset(typed))
+    return Plan(fits, foreground, noise_model, convention, arguments.seed, systematics, caller)
 
 
 def _signals_of(
-    arguments: FitArguments, names: list[str], priors: Mapping[str, Prior]
-) -> list[Signal]:
-    offers = _Offers(arguments.signal_options)
-    for name, prior in priors.items():
-        keyword = validate.one_of("parameter in --prior", name, PARAMETERS)
-        offers.add(keyword, prior, f"--prior {name}")
-    signals = []
-    for name in names:
-        terms = [validate.one_of("signal", term.strip(), SIGNALS) for term in name.split("+")]
-        first, *others = (offers.make(SIGNALS[term]) for term in terms)
-        signals.append(sum(others, first))
-    offers.require_used(f"the signal {' or '.join(names)}")
-    return signals
+    arguments: FitArguments, priors: Mapping[str, Setting]
+) -> tuple[list[Signal], list[Signal]]:
+    """The signals and the systematics."""
+    extra = [_terms_in("systematic", name) for name in arguments.systematic or ()]
+    given = arguments.signal or [n for n in DEFAULT_SIGNALS if not _takes_the_knots(n, extra)]
+    # What the systematics alone explain has no closed form, and so takes a fit.
+    names = [*(name.lower() for name in given), *([NoSignal._name] if extra else [])]
+    asked = [_terms_in("signal", name) for name in dict.fromkeys(names)]
+    offers, unused = _Offers(arguments.signal_options), dict(priors)
+    known = {p.name for choice in SIGNALS.values() for p in choice.make._parameters}
+    of_signals = {p.name for terms in asked for t in terms for p in SIGNALS[t].make._parameters}
+    copies: Counter[str] = Counter()
+
+    def made(terms: list[str], *, systematic: bool) -> Signal:
+        parts = []
+        for term in terms:
+            copies[term] += systematic
+            own = {}
+            for keyword in (parameter.name for parameter in SIGNALS[term].make._parameters):
+                # A plain name is the signals' if one has it. The most specific name wins.
+                wanted = [] if systematic and keyword in of_signals else [keyword]
+                if systematic:
+                    wanted += [prefix_of(n) + keyword for n in (term, f"{term}_{copies[term]}")]
+                    known.update(wanted[-2:][: copies[term]])
+                for name in (name for name in wanted if name in priors):
+                    own[keyword] = unused.pop(name, priors[name])
+            parts.append(offers.make(SIGNALS[term], **own))
+        return sum(parts[1:], parts[0])
+
+    signals = [made(terms, systematic=False) for terms in asked]
+    systematics = [made(terms, systematic=True) for terms in extra]
+    for name, prior in unused.items():
+        offers.add(
+            validate.one_of("parameter in --prior", name, sorted(known)), prior, f"--prior {name}"
+        )
+    others = (
+        f", or the systematic {' or '.join(arguments.systematic)}" if arguments.systematic else ""
+    )
+    offers.require_used(
+        f"the signal {' or '.join(dict.fromkeys(n.lower() for n in given))}{others}"
+    )
+    return signals, systematics
 
 
-def _samplers(arguments: FitArguments, signals: list[Signal]) -> list[Sampler[Any]]:
+def _terms_in(what: str, name: str) -> list[str]:
+    return [validate.one_of(what, term.strip(), SIGNALS) for term in name.lower().split("+")]
+
+
+def _takes_the_knots(name: str, systematics: list[list[str]]) -> bool:
+    """Whether a signal needs the one FlexKnot of a model, which a systematic has."""
+    return SIGNALS[name].make._rank is Rank.KNOTS and any(name in terms for terms in systematics)
+
+
+def _samplers(arguments: FitArguments, models: list[list[Signal]]) -> list[Sampler]:
     name_of = {choice.make: name for name, choice in SAMPLERS.items()}
-    names = [name_of[default_sampler(signal)] for signal in signals]
+    names = [name_of[default_sampler(terms)] for terms in models]
     if arguments.sampler is not None:
         chosen = validate.one_of("sampler", arguments.sampler.lower(), SAMPLERS)
-        able = [issubclass(problem_type(s), SAMPLERS[chosen].make._problem_type) for s in signals]
-        # If it can sample none of the signals, it is kept so that it says why.
+        # A lone Gaussian process is far quicker with its own. If that leaves the chosen sampler
+        # no fit, it gets them all, and says why if it cannot run them.
+        meant = [NUTS._suits(terms) == (SAMPLERS[chosen].make is NUTS) for terms in models]
         names = [
-            chosen if can or not any(able) else name for name, can in zip(names, able, strict=True)
+            chosen if own or not any(meant) else n for n, own in zip(names, meant, strict=True)
         ]
     offers = _Offers(arguments.sampler_options)
     samplers = [offers.make(SAMPLERS[name]) for name in names]
@@ -112,7 +156,7 @@ def _samplers(arguments: FitArguments, signals: list[Signal]) -> list[Sampler[An
     return samplers
 
 
-def _foreground(arguments: FitArguments, priors: Mapping[str, Prior]) -> Foreground:
+def _foreground(arguments: FitArguments, priors: Mapping[str, Setting]) -> Foreground:
     name, _, detail = (arguments.foreground or DEFAULT_FOREGROUND).partition(":")
     name = validate.one_of("foreground", name.lower().replace("_", "-"), _FOREGROUNDS)
     offers = _Offers(arguments.foreground_options)
@@ -137,7 +181,7 @@ def _foreground(arguments: FitArguments, priors: Mapping[str, Prior]) -> Foregro
     return made
 
 
-def _noise(arguments: FitArguments, prior: Prior | None, shape: Mapping[str, Prior]) -> Noise:
+def _noise(arguments: FitArguments, prior: Setting | None, shape: Mapping[str, Setting]) -> Noise:
     name, _, detail = arguments.noise.partition(":")
     name = validate.one_of("noise model", name.lower(), _NOISES)
     offers = _Offers(arguments.noise_options)
@@ -145,15 +189,18 @@ def _noise(arguments: FitArguments, prior: Prior | None, shape: Mapping[str, Pri
         offers.add(_NOISE_KEYWORDS[parameter], chosen, f"--prior {parameter}")
     if isinstance(prior, HalfNormal):
         offers.add("prior_scale", prior.scale, f"--prior {SIGMA}")
+    elif isinstance(prior, float):
+        offers.add("sigma", prior, f"--prior {SIGMA}")
     elif prior is not None:
         raise InputError(
-            "sigma_noise takes only a half-normal prior: --prior sigma_noise=half-normal:SCALE"
+            "sigma_noise takes only a number or a half-normal prior: "
+            "--prior sigma_noise=half-normal:SCALE"
         )
     if _NOISES[name].takes(MATRIX) or detail:
         _offer_matrix(offers, f"--noise {name}", detail)
     made = offers.make(_NOISES[name])
     offers.require_used(f"{name} noise")
-    if prior is not None and not made._free:
+    if isinstance(prior, HalfNormal) and not made._free:
         raise InputError(
             "the noise level is fixed, so it takes no prior; leave out --prior sigma_noise"
         )

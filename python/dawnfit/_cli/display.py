@@ -87,6 +87,6 @@ def _print_details(result: Result) -> None:
     for name in main_parameters(result):
         best = best_value(name, result)
         note = "" if best is None else f" (best fit {best:.5g})"
-        if name == "sigma_noise" and result._outline.levels:
+        if name == "sigma_noise" and result._table.levels:
             note = f" ({levels_text(result)})"
         say(f"  {name} = {parameter_text(result, name)}{note}")

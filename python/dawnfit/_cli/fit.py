@@ -58,7 +58,7 @@ def _fit_one(arguments: FitArguments, plan: Plan, spectra: SpectrumSet, pool: Wo
     truth = _TRUTHS.get(arguments.spectra[0]) if len(arguments.spectra) == 1 else None
     analysis = Analysis(spectra, plan, truth(spectrum.frequency) if truth else None)
     name = spectrum.name if len(spectra) == 1 else f"{Path(arguments.spectra[0]).stem}-joint"
-    out = arguments.out or _default_folder(name, analysis.purpose_in)
+    out = arguments.out or _default_folder(name, analysis.call.purpose_in)
     with analysis.folder(out, overwrite=arguments.overwrite) as folder, Terminal() as terminal:
         dropped = "".join(
             f"; {count} dropped ({reason})" for reason, count in spectrum.dropped.items()

@@ -52,8 +52,17 @@ class FitArguments:
             "NAME",
         ),
     )
+    systematic: list[str] | None = setting(
+        None,
+        "A term that every fit has beside its signal: any signal's name. May be repeated. "
+        "It adds a fit of no signal.",
+        "NAME",
+    )
     prior: list[str] | None = setting(
-        None, "As in depth=0,1 or amplitude=exponential:2. May be repeated.", "NAME=PRIOR"
+        None,
+        "As in depth=0,1, amplitude=exponential:2, tau=7 to fix it, or sinusoid_period=10,15 for "
+        "a systematic. May be repeated.",
+        "NAME=PRIOR",
     )
     signal_options: Given = group(flags_of_choices(SIGNALS))
 

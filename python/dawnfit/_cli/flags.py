@@ -9,7 +9,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 from .._base.options import Catalogue, Option, settings_of
-from ..priors import Prior
+from ..priors import _PriorLike
 from . import parsing
 
 
@@ -31,7 +31,7 @@ _FORMS: dict[frozenset[object], _Form] = {
     frozenset([str, PathLike[str]]): _Form(Path),
     frozenset([int, Iterable[int]]): _Form(str, parsing.counts),
     frozenset([_Pair]): _Form(str, parsing.pair),
-    frozenset([float, Prior, _Pair]): _Form(str, parsing.number_or_prior),
+    frozenset(get_args(_PriorLike)): _Form(str, parsing.number_or_prior),
     frozenset([Sequence[_Pair]]): _Form(list[str], parsing.pairs),
 }
 

@@ -9,12 +9,12 @@ from .._base.options import setting
 from .._data.readers import read_spectrum
 from .._inference.samplers import Tempering
 from .._paper import fits, numbers
-from .._workflow import first_release
 from .._workflow.analysis import Analysis
 from .._workflow.batch import as_csv
 from .._workflow.storage.claim import claimed
 from .._workflow.storage.files import write_text
 from .._workflow.storage.layout import NUMBERS
+from .._workflow.storage.schema import Caller
 from .._workflow.workers import workers
 from .arguments import group, overwrite_option, seed_option
 from .display import Terminal, as_advice_for_fit, say, table
@@ -51,7 +51,7 @@ def _run(arguments: PaperArguments) -> None:
     precision = Tempering.precision if arguments.precision is None else arguments.precision
     budget = arguments.budget.values()
     sampler = Tempering(precision=precision, **budget)
-    plans = fits.plans(sampler, arguments.seed, first_release.PAPER.given(budget))
+    plans = fits.plans(sampler, arguments.seed, Caller("paper", frozenset(budget)))
     spectra, missing = {"mock": datasets.mock(arguments.seed)}, None
     if arguments.edges:
         spectra["edges"] = read_spectrum(arguments.edges)

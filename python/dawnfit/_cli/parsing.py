@@ -55,8 +55,9 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, str]:
     return found
 
 
-def prior(name: str, text: str) -> priors.Prior:
-    return _prior(f"--prior {name}=", text)
+def setting(name: str, text: str) -> float | priors.Prior:
+    lead = f"--prior {name}="
+    return number(lead, text) if re.fullmatch(_NUMBER, text) else _prior(lead, text)
 
 
 def number_or_prior(flag: str, text: str) -> float | priors.Prior:

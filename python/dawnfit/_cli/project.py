@@ -9,7 +9,7 @@ from .._base import validate
 from .._base.errors import InputError
 from .._base.options import setting
 from .._data.readers import ReadOptions, read_theories
-from .._models.settings import Kind
+from .._models.table import FLEXKNOT, ORTHOGONAL_GP, PLAIN_GP
 from .._results.result import Result
 from .._results.theory import Ranking, project, stretches
 from .._workflow.batch import as_csv
@@ -21,7 +21,7 @@ from .flags import Given, flags_of_fields
 
 _RANKING, _FIGURE = "theory.csv", "theory.png"
 #: Of a folder's fits, the one whose band is used: the freer its signal, the better.
-_PREFERENCE = {Kind.ORTHOGONAL_GP: 3, Kind.PLAIN_GP: 2, Kind.FLEXKNOT: 1}
+_PREFERENCE = {ORTHOGONAL_GP: 3, PLAIN_GP: 2, FLEXKNOT: 1}
 _READING = (
     "temperature_file",
     "frequency_column",
@@ -49,7 +49,7 @@ def run(arguments: ProjectArguments) -> None:
     top = validate.integer("--top", arguments.top, 1)
     if arguments.out and not arguments.overwrite:
         require_absent(arguments.out / _RANKING, arguments.out / _FIGURE)
-    result = max(load(arguments.onto).values(), key=lambda r: _PREFERENCE.get(r._kind, 0))
+    result = max(load(arguments.onto).values(), key=_freedom)
     options = ReadOptions(
         temperature_column=arguments.temperature_column, **arguments.reading.values()
     )
@@ -111,6 +111,10 @@ def run(arguments: ProjectArguments) -> None:
         write_text(arguments.out / _RANKING, as_csv(rows))
         save_figure(plots.theory(result, ranking), arguments.out / _FIGURE)
         say(f"\nWrote {arguments.out / _RANKING} and {arguments.out / _FIGURE}")
+
+
+def _freedom(result: Result) -> int:
+    return max((_PREFERENCE.get(form, 0) for form in result._table.signal), default=0)
 
 
 def _rank_file(path: Path, result: Result, options: ReadOptions, *, alone: bool) -> list[Ranking]:

@@ -11,9 +11,9 @@ from .._base import validate
 from .._base.errors import InputError
 from .._base.options import either, setting
 from .._base.types import Floats
-from .._data import whitener
 from .._data.readers import ReadOptions, read_curves
 from .._data.spectrum import MAX_CHANNELS, Spectrum
+from .._likelihood import whitener
 from .._models.signals import SIGNALS
 from .._models.signals.shape import Shape
 from .._models.signals.shapes import FlattenedGaussian, NoSignal
@@ -159,8 +159,7 @@ def _signal(
     values = {key: parameter.example for key, parameter in parameters.items()}
     for key, text in given.items():
         parameter = parameters[validate.one_of(f"parameter of {name}", key, parameters)]
-        check = validate.positive if parameter.positive else validate.number
-        values[key] = check(key, parsing.number(key, text))
+        values[key] = parameter.value(parsing.number(key, text))
     with np.errstate(all="ignore"):
         signal = validate.finite_array(
             f"{name} with these parameters", function(frequency, **values), (1,)

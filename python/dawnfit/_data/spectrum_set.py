@@ -52,13 +52,21 @@ class SpectrumSet:
         name = f"{len(self)} spectra"
         return Spectrum(frequency, totals / np.bincount(channel), name=name, frequency_unit="MHz")
 
+    def position(self, which: object, what: str) -> int:
+        """Where in `spectra` the one that a user named is."""
+        names = dict(zip(self.numbers, (each.name for each in self.spectra), strict=True))
+        number = _number_of(which, [names.get(n + 1, "") for n in range(self.given)], what)
+        if number not in names:
+            raise InputError(f"spectrum {number} was left out of the fit; choose another")
+        return self.numbers.index(number)
+
     def title(self, position: int) -> str:
         """What a message calls the spectrum at this position of `spectra`."""
         return f"spectrum {self.numbers[position]} ({self.spectra[position].name})"
 
 
 def kept_numbers(names: Sequence[str], leave_out: Iterable[object]) -> tuple[int, ...]:
-    unwanted = {_number_of(which, names) for which in leave_out}
+    unwanted = {_number_of(which, names, "leave_out (--leave-out)") for which in leave_out}
     kept = tuple(number for number in range(1, len(names) + 1) if number not in unwanted)
     if not kept:
         raise InputError("every spectrum is left out; name fewer in leave_out (--leave-out)")
@@ -70,20 +78,19 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if is_several else [given]
 
 
-def _number_of(which: object, names: Sequence[str]) -> int:
+def _number_of(which: object, names: Sequence[str], where: str) -> int:
     found = [number for number, name in enumerate(names, 1) if name == which]
     is_number = isinstance(which, numbers.Integral) or (
         isinstance(which, str) and which.isdecimal()
     )
     if not found and is_number and not isinstance(which, bool):
-        what = "a spectrum's number in leave_out (--leave-out)"
-        return validate.integer(what, int(str(which)), 1, len(names))
+        return validate.integer(f"a spectrum's number in {where}", int(str(which)), 1, len(names))
     if not found and isinstance(which, str) and which:
         found = [number for number, name in enumerate(names, 1) if name.startswith(which)]
     if len(found) != 1:
         cause = f"{len(found)} spectra match" if found else "no spectrum matches"
         raise InputError(
-            f"{cause} {which!r:.80} in leave_out (--leave-out); give a number from 1 to "
+            f"{cause} {which!r:.80} in {where}; give a number from 1 to "
             f"{len(names)}, or a label such as {names[(found or [1])[0] - 1]!r}"
         )
     return found[0]

@@ -1,20 +1,11 @@
-"""Which sampler a signal gets unless the user chooses."""
+"""Which sampler a model gets unless the user chooses."""
 
-from typing import Any
-
-from .._models.settings import Kind
-from .._models.signals import Signal
+from .._models.signals.base import Rank, Signal
 from .samplers import NUTS, Nested, Tempering
 from .samplers.base import Sampler
 
-_DEFAULTS: dict[Kind, type[Sampler[Any]]] = {
-    Kind.FLEXKNOT: Tempering,
-    Kind.ORTHOGONAL_GP: NUTS,
-    Kind.PLAIN_GP: NUTS,
-    Kind.SHAPE: Nested,
-    Kind.NONE: Nested,
-}
 
-
-def default_sampler(signal: Signal) -> type[Sampler[Any]]:
-    return _DEFAULTS[signal._kind]
+def default_sampler(terms: list[Signal]) -> type[Sampler]:
+    if any(term._rank is Rank.KNOTS for term in terms):
+        return Tempering
+    return NUTS if NUTS._suits(terms) else Nested

@@ -4,13 +4,16 @@ import math
 import re
 from dataclasses import astuple, replace
 
-from .._data.noise_shape import CORRELATION, INDEX
-from .._results.outline import Origin
+from .._likelihood.blocks import SIGMA
+from .._models.distributions import CutNormal
+from .._models.table import CUSTOM, ParameterRow, Table
+from .._models.terms import prefix_of
 from ..priors import Exponential, HalfNormal, InverseGamma, LogUniform, Normal, Prior, Uniform
 
 #: A posterior in the tail is pulled in, so a new prior must reach well beyond it.
 _REACH = 3.0
-_HIGHEST_CORRELATION = 0.99
+#: A domain of finite width is followed to this near its upper end.
+_NEAR_END = 0.01
 
 
 def rounded_up(value: float) -> float:
@@ -20,35 +23,37 @@ def rounded_up(value: float) -> float:
 
 
 def reaching(prior: Prior, value: float) -> Prior:
-    """An unbounded prior of the same family, for which `value` is ordinary."""
+    """An unbounded prior for which `value` is ordinary, of the same family if that is ours."""
+    prior = prior.whole if isinstance(prior, CutNormal) else prior
     if isinstance(prior, Normal):
         return replace(prior, sd=rounded_up(_REACH * abs(value - prior.mean)))
     if isinstance(prior, InverseGamma):
         return replace(prior, scale=float(f"{prior.shape * value:.2g}"))
-    assert isinstance(prior, HalfNormal | Exponential)
-    return replace(prior, scale=rounded_up(_REACH * value))
+    if isinstance(prior, HalfNormal | Exponential):
+        return replace(prior, scale=rounded_up(_REACH * value))
+    return reaching(Normal(float(f"{prior._quantiles(0.5)[0]:.3g}"), 1.0), value)
 
 
-def beyond(name: str, origin: Origin | None, prior: Prior, bound: float) -> Prior | None:
+def beyond(row: ParameterRow, prior: Prior, bound: float) -> Prior | None:
     """A bounded prior that goes past `bound`; None if the model itself ends there."""
     low, high = prior._support()
-    declared = origin.declared if origin else None
-    if declared and declared.periodic:
+    least, most = row.domain
+    if row.periodic:
         return Uniform(-3.1416, 3.1416)
-    if origin is None and name == CORRELATION:
-        wider = (0.0, high) if bound == low else (low, max(high, _HIGHEST_CORRELATION))
+    if least is not None and most is not None:
+        wider = (least, high) if bound == low else (low, max(high, most - _NEAR_END))
         return None if wider == (low, high) else Uniform(*wider)
     if isinstance(prior, LogUniform):
         return LogUniform(low / 10, high) if bound == low else LogUniform(low, high * 10)
     if bound == high:
         return Uniform(low, 2 * high - low)
-    if low == 0 and declared and declared.positive:
+    if low == least:
         return None
     # A range that stops short of zero is taken to be of something positive.
     return Uniform(max(2 * low - high, low / 4) if low > 0 else 2 * low - high, high)
 
 
-def options_for(name: str, origin: Origin | None, prior: Prior) -> str:
+def options_for(name: str, table: Table, prior: Prior) -> str:
     """How to give a parameter this prior, in Python and on the command line."""
     numbers = [f"{value:.10g}" for value in astuple(prior)]
     family, typed = type(prior).__name__, ",".join(numbers)
@@ -56,12 +61,18 @@ def options_for(name: str, origin: Origin | None, prior: Prior) -> str:
     if not isinstance(prior, Uniform):
         written = f"df.priors.{family}{written}"
         typed = re.sub("(?<=.)(?=[A-Z])", "-", family).lower() + f":{typed}"
-    if origin is None and name in (CORRELATION, INDEX):
-        keyword = name.removeprefix("noise_")
-        return f"{keyword}={written} (--noise-{keyword}={typed})"
-    if origin is None:
+    keyword, term = table[name].keyword, table.term_of(name)
+    if keyword == SIGMA and term.role == "noise":
         return f"the noise's prior_scale={numbers[0]} (--prior sigma_noise={typed})"
-    flag = "" if origin.custom else f" (--prior {origin.keyword}={typed})"
-    if origin.declared:
-        return f"{origin.keyword}={written}{flag}"
-    return f"priors={{{origin.keyword!r}: {written}}}{flag}"
+    if term.role == "noise":
+        keyword = keyword.removeprefix("noise_")
+        return f"{keyword}={written} (--noise-{keyword}={typed})"
+    if term.form == CUSTOM:
+        return f"priors={{{keyword!r}: {written}}}"
+    prefix = prefix_of(term.form) if term.role == "systematic" else ""
+    call = (
+        f"priors={{{keyword!r}: {written}}}"
+        if term.role == "foreground"
+        else f"{keyword}={written}"
+    )
+    return f"{call} (--prior {prefix}{keyword}={typed})"

@@ -11,7 +11,7 @@ import numpy as np
 from .._base.core_types import AnchorSpec, Callback, ForegroundSpec, LogLinearSpec
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._data.frame import Frame
+from .._likelihood.frame import Frame
 from ..priors import Prior
 
 #: Optimiser starts drawn from the prior, besides its median, in case that leads to a local minimum.
@@ -24,8 +24,16 @@ _PAST_BOUND = 3
 class Anchor:
     #: The foreground as the core takes it.
     spec: ForegroundSpec
-    #: The foreground linearised at its best fit, which serves to project curves for display.
+    #: The parameters of its best fit, and its derivatives in them.
+    parameters: Floats
+    jacobian: Floats
+    #: The foreground linearised there.
     tangent: Frame
+
+    @property
+    def anchored(self) -> int:
+        """How many leading parameters it fits. The others lie along a valley."""
+        return len(self.spec["anchor"]["base"])
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,11 @@ def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) ->
     spec = _within_bounds(jacobian, target, data - best, ranges, frame)
     spec["gain"] = spec["gain"] * data
     spec["base"] = spec["base"] - spec["gain"] @ offset
+    slopes = np.vstack([exponents * best, form["additions"]])
+    parameters = np.append(coefficients, np.zeros(len(form["additions"])))
+    if form["leading_amplitude"]:
+        parameters[0] = np.exp(parameters[0])
+        slopes[0] /= parameters[0]
     return Anchor(
         ForegroundSpec(
             form=form,
@@ -72,7 +85,9 @@ def anchor_log_linear(form: LogLinearSpec, priors: list[Prior], frame: Frame) ->
             anchor=spec,
             tangent=exponents * best,
         ),
-        _tangent(frame, best, np.vstack([exponents * best, form["additions"]])),
+        parameters,
+        slopes,
+        tangent(frame, best, slopes),
     )
 
 
@@ -109,16 +124,22 @@ def anchor_custom(function: Callback, priors: list[Prior], frame: Frame) -> Anch
             anchor=spec,
             tangent=jacobian,
         ),
-        _tangent(frame, best, jacobian),
+        fit.x,
+        jacobian,
+        tangent(frame, best, jacobian),
     )
 
 
-def _tangent(frame: Frame, best: Floats, jacobian: Floats) -> Frame:
-    """The linear foreground that spans the Jacobian, on the data less the best fit."""
-    lengths = np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
-    _, singular, shapes = np.linalg.svd(jacobian / lengths, full_matrices=False)
-    # A Jacobian from finite differences is good to about 1e-8; weaker directions are its rounding.
-    return replace(frame, design=shapes[singular > 1e-8], data=frame.data - best)
+def tangent(frame: Frame, curve: Floats, jacobian: Floats) -> Frame:
+    """The linear foreground that spans the Jacobian, on the data less the curve."""
+    return replace(frame, design=spanning(jacobian), data=frame.data - curve)
+
+
+def spanning(rows: Floats, least: float = 1e-8) -> Floats:
+    """An orthonormal basis, without directions weaker than a finite difference's rounding."""
+    lengths = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    _, singular, shapes = np.linalg.svd(rows / lengths, full_matrices=False)
+    return np.asarray(shapes[singular > least])
 
 
 def _within_bounds(

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -12,7 +13,10 @@ from numpy.typing import ArrayLike
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats
-from ..priors import Prior, _as_prior
+from ..priors import Prior
+from .parameters import Parameter, Setting, fitted, fixed
+from .settings import ParameterSettings
+from .table import Sketch
 
 CurveFunction: TypeAlias = Callable[..., ArrayLike]
 #: How many points of the prior a fingerprint tries.
@@ -22,10 +26,12 @@ _PROBES = 64
 _BATCH_PROBES, _BATCH_TOLERANCE = 7, 1e-4
 #: How far, in K, a curve may move when only the other points of its batch change.
 _ROW_TOLERANCE = 1e-4
+#: The same on another processor, within these parts of its size: 10 to 200 single roundings.
+_LEAST_ROUNDING, _MOST_ROUNDING = 1e-6, 2e-5
 
 
-def checked_priors(function: Any, priors: Any, vectorised: Any) -> dict[str, Prior]:
-    """The priors of a custom function, once it is known to take their names."""
+def checked_settings(function: Any, priors: Any, vectorised: Any) -> dict[str, Setting]:
+    """Those of a custom function's parameters, once it is known to take their names."""
     if not callable(function):
         raise InputError(f"expected a function(frequency, **parameters), got {function!r:.80}")
     if not isinstance(priors, Mapping) or not all(isinstance(n, str) and n for n in priors):
@@ -42,7 +48,7 @@ def checked_priors(function: Any, priors: Any, vectorised: Any) -> dict[str, Pri
         ) from None
     except ValueError:  # Some compiled functions have no signature to check.
         pass
-    return {name: _as_prior(name, prior) for name, prior in priors.items()}
+    return {name: Parameter(name).setting(prior) for name, prior in priors.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +56,36 @@ class BoundFunction:
     """The function on one spectrum's channels. Its own exceptions pass through untouched."""
 
     function: CurveFunction
-    priors: dict[str, Prior]
+    settings: dict[str, Setting]
     frequency: Floats
     #: Whether it takes a column of values for each parameter, and returns a row for each point.
-    vectorised: bool = False
+    takes_columns: bool = False
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        return fitted(self.settings)
+
+    @cached_property
+    def _fixed(self) -> dict[str, float]:
+        return fixed(self.settings)
+
+    @cached_property
+    def vectorised(self) -> bool:
+        return self.takes_columns and bool(self.priors)
 
     def __call__(self, parameters: Floats) -> Floats:
-        """The curve at one point or, if it is vectorised, at each row of points."""
-        if self.vectorised and parameters.ndim == 1:
+        """The curve at one point of the fitted parameters or, if it is vectorised, at each row."""
+        if self.takes_columns and parameters.ndim == 1:
             return np.asarray(self(parameters[None])[0])
         # Copies, so that a function that works in place cannot change the channels or the points.
-        values = parameters.T[..., None].copy() if self.vectorised else parameters.tolist()
+        values = parameters.T[..., None].copy() if self.takes_columns else parameters.tolist()
         named = dict(zip(self.priors, values, strict=True))
+        for name, value in self._fixed.items():
+            named[name] = np.full((len(parameters), 1), value) if self.takes_columns else value
         curve = validate.as_floats(self.function(self.frequency.copy(), **named))
         shape = (*parameters.shape[:-1], len(self.frequency))
         if curve.shape != shape:
-            each = " for each point, since it is vectorised" if self.vectorised else ""
+            each = " for each point, since it is vectorised" if self.takes_columns else ""
             raise InputError(
                 f"{self.name} must return one temperature a channel{each}, shape {shape}, but "
                 f"returned shape {curve.shape}"
@@ -82,10 +102,9 @@ class BoundFunction:
         """Refuses a vectorised function whose rows depend on each other, as by a mean over all."""
         if not self.vectorised:
             return self
-        points = self._probes()
-        singles = np.array([self.probe(point) for point in points])
+        points, singles = self._probes(), self._probed
         defined = ~np.isnan(singles).any(axis=1)
-        finite = np.isfinite(singles).all(axis=1)
+        finite = np.asarray(np.isfinite(singles).all(axis=1))
         if finite.sum() > 1:
             chosen = np.flatnonzero(finite)[:_BATCH_PROBES]
             self._require_same_curves(points[chosen], singles[chosen])
@@ -125,28 +144,59 @@ class BoundFunction:
         except Exception:
             return np.full(self.frequency.shape, np.nan)
 
-    def fingerprint(self) -> str:
-        """Identifies the function by what it returns, so that an edited one is told apart."""
-        digest = hashlib.sha256(self.released_fingerprint().encode())
-        for point in self._probes():
-            # Single precision hides the last digits, which differ between machines. Adding 0 does
-            # the same for the sign of a zero.
-            with np.errstate(all="ignore"):
-                digest.update((self.probe(point).astype("<f4") + 0).tobytes())
-        return digest.hexdigest()[:16]
+    @cached_property
+    def _probed(self) -> Floats:
+        return np.array([self.probe(point) for point in self._probes()])
 
-    def released_fingerprint(self) -> str:
-        """The fingerprint in folders of versions 0.1.0 and 0.2.0."""
+    def describe(self) -> ParameterSettings:
+        """Identifies the function by what it returns, so that an edited one is told apart."""
+        digest = hashlib.sha256(self.diagonal_fingerprint().encode())
+        # Single precision hides the last digits, which differ between machines. Adding 0 does the
+        # same for the sign of a zero.
+        with np.errstate(all="ignore"):
+            digest.update((self._probed.astype("<f4") + 0).tobytes())
+        return {"function": self.name, "outputs": digest.hexdigest()[:16]}
+
+    def diagonal_fingerprint(self) -> str:
+        """With every parameter at one quantile of its prior."""
         digest = hashlib.sha256()
         # Unround quantiles, at which an edit is unlikely to cancel by symmetry.
         for fraction in (0.5, 0.31, 0.73):
-            probe = np.array([prior._quantiles(fraction)[0] for prior in self.priors.values()])
-            digest.update(" ".join(f"{value:.9e}" for value in self(probe)).encode())
+            point = np.array([prior._quantiles(fraction)[0] for prior in self.priors.values()])
+            digest.update(" ".join(f"{value:.9e}" for value in self.probe(point)).encode())
         return digest.hexdigest()[:16]
+
+    def sketch(self) -> Sketch:
+        """Unlike a fingerprint, this can be matched within a rounding error."""
+        curves = self._probed if self.priors else np.tile(self.probe(np.empty(0)), (_PROBES, 1))
+        stream = np.frombuffer(hashlib.shake_128(b"sketch").digest(curves.size), np.int8)
+        weights = (stream.reshape(curves.shape) + 0.5) / (74 * np.sqrt(curves.shape[1]))
+        with np.errstate(all="ignore"):
+            pairs = np.column_stack([np.abs(curves).max(axis=1), np.sum(curves * weights, axis=1)])
+        return [(size, total) if np.isfinite(total) else None for size, total in pairs.tolist()]
 
     @property
     def name(self) -> str:
         return str(getattr(self.function, "__name__", type(self.function).__name__))
+
+
+def alike(ours: Sketch | None, theirs: Sketch | None) -> bool:
+    """Whether two sketches are of one function, as different processors may round it."""
+    if not ours or not theirs or [not x for x in ours] != [not x for x in theirs]:
+        return ours == theirs
+    first, second = (np.reshape([x for x in each if x], (-1, 2)) for each in (ours, theirs))
+    # A network's rounding follows its usual outputs, even where this one is small.
+    size = np.maximum(first[:, :1], np.median(first[:, 0]) if first.size else 0)
+    allowed = np.clip(_ROW_TOLERANCE, _LEAST_ROUNDING * size, _MOST_ROUNDING * size)
+    return bool(np.all(np.abs(first - second) <= allowed))
+
+
+def without_outputs(record: Any) -> Any:
+    """Settings without the fingerprints of functions, for comparing where their sketches agree."""
+    if isinstance(record, dict):
+        ours = "outputs" if "function" in record else None
+        return {key: without_outputs(value) for key, value in record.items() if key != ours}
+    return list(map(without_outputs, record)) if isinstance(record, list) else record
 
 
 def _fractions(parameter: int) -> Floats:

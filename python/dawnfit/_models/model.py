@@ -2,23 +2,21 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._base.errors import FitWarning, InputError
 from .._base.types import Floats
-from .._data.blocks import Blocks
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
-from .foreground import Foreground, Linear
-from .joint.blocks import blocks_of
-from .joint.likelihood import JointLikelihood
-from .joint.problem import JointProblem, problem_of
+from .composition import Composition
+from .expansion import first_expansion
+from .foreground import Foreground
 from .noise import Noise
-from .non_linear_process import likelihood_of
-from .problem import Problem
-from .signals import Signal
+from .signals.base import Rank, Signal
+from .terms import SIGNAL, Systematics
 from .wide_prior import warning_before_fitting
 
 
@@ -30,9 +28,10 @@ class Model:
     a width that is not positive, give −inf. A model pickles, and threads may share it.
 
     Args:
-        spectrum: The data, or a list of spectra that share the signal. Each then has a level of its
-            own in θ, unless one foreground spans them all.
+        spectrum: The data, or a list of spectra that share the signal. Each then has a level and
+            any non-linear foreground of its own in θ, unless one foreground spans them all.
         signal: The signal model, with one number of knots if it is a FlexKnot.
+        systematics: Further terms, such as a ripple, that are not part of the signal.
         foreground: From `dawnfit.foregrounds`; by default `polynomial(5)`.
         noise: From `dawnfit.noise`; by default white, at a free level.
         convention: "exact" for the true marginal likelihood, or "paper" for the paper's scale.
@@ -43,41 +42,33 @@ class Model:
         spectrum: Spectrum | Sequence[Spectrum],
         signal: Signal,
         *,
+        systematics: Systematics | None = None,
         foreground: Foreground | None = None,
         noise: Noise | None = None,
         convention: str = "exact",
     ) -> None:
-        self._posed = problem_of(SpectrumSet.of(spectrum), signal, foreground, noise, convention)
-        self._build()
+        spectra = SpectrumSet.of(spectrum)
+        model = Composition(spectra, signal, systematics, foreground, noise, convention)
+        # Spectra under one foreground reduce to one exactly, and a call then costs far less.
+        reduces = model.foreground._is_shared and not model.blocks.shape
+        self._problem = first_expansion(model).stand_in if reduces else model.exact
+        self._kernel, self._spectrum = self._problem.kernel, spectra.mean
+        self._title = f"{signal.name}, {model.foreground!r}"
         if len(self._problem.knot_counts) > 1:
             raise InputError(
                 "a Model has one number of knots, as in FlexKnot(6); df.fit takes a range of them"
             )
-        if message := _narrow_prior(self._posed):
+        if message := warning_before_fitting(model.blocks):
             warnings.warn(message, FitWarning, stacklevel=2)
-
-    def _build(self) -> None:
-        posed = self._posed
-        self._joint: JointLikelihood | None = None
-        if not isinstance(posed, JointProblem):
-            self._problem: Problem = posed
-        elif len(posed.frames) == 1 and posed.first_expansion.is_exact:
-            self._problem = posed.first_expansion.stand_in
-        else:
-            self._joint = JointLikelihood(posed)
-            self._problem = self._joint.signal_problem
-        self._kernel = self._joint or likelihood_of(self._problem)
 
     @property
     def spectrum(self) -> Spectrum:
         """The data. For several spectra, their mean, on the channels of them all."""
-        return self._problem.spectrum
+        return self._spectrum
 
     @property
     def parameter_names(self) -> list[str]:
-        """The entries of θ, in order."""
-        if self._joint:
-            return list(self._joint.names)
+        """The entries of θ, in order. A parameter that is fixed is not among them."""
         return self._problem.parameter_names(self._problem.knot_counts[0])
 
     def log_likelihood(self, theta: ArrayLike) -> Any:
@@ -101,25 +92,22 @@ class Model:
         return self._kernel.prior_transform(cube)
 
     def signal(self, theta: ArrayLike) -> Floats:
-        """The signal in K at the channels: shape (n,) for one θ, and (m, n) for many."""
-        return (self._joint or self._problem).signal_at(theta)
+        """The signal in K, without systematics: shape (n,) for one θ, and (m, n) for many."""
+        return self._kernel.signal(theta, self._in_signal)
+
+    @cached_property
+    def _in_signal(self) -> list[bool]:
+        """For each term that is a curve."""
+        if any(term.role == SIGNAL for term in self._problem.processes):
+            raise InputError("a Gaussian process has no one curve for θ; draw them with df.fit")
+        return [term.role == SIGNAL for term in self._problem.terms if term.rank < Rank.PROCESS]
 
     def __repr__(self) -> str:
-        posed = self._posed
-        return f"<Model of {self.spectrum.name!r}: {posed.signal.name}, {posed.foreground!r}>"
+        return f"<Model of {self.spectrum.name!r}: {self._title}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        built = ("_kernel", "_joint", "_problem")
-        return {key: value for key, value in self.__dict__.items() if key not in built}
+        return {key: value for key, value in self.__dict__.items() if key != "_kernel"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._build()
-
-
-def _narrow_prior(posed: Problem | JointProblem) -> str | None:
-    if not isinstance(posed.foreground, Linear):
-        return None
-    if isinstance(posed, JointProblem):
-        return warning_before_fitting(blocks_of(posed.spectra, posed.frames))
-    return warning_before_fitting(Blocks.single(posed.frame))
+        self._kernel = self._problem.kernel

@@ -9,12 +9,18 @@ import numpy as np
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._data.noise_shape import CORRELATION, INDEX, NoiseShape
 from .._data.per_channel import checked_order, on_usable_channels
 from .._data.spectrum import Spectrum
+from .._likelihood.blocks import SIGMA
+from .._likelihood.noise_shape import CORRELATION, INDEX, NoiseShape
 from ..priors import Prior
 from .custom import digest
+from .parameters import POSITIVE, Parameter, Setting, spec_of
 from .settings import NoiseSettings
+
+LEVEL = Parameter(SIGMA, "K", r"\sigma_\mathrm{noise}", POSITIVE)
+NOISE_CORRELATION = Parameter(CORRELATION, "", r"\rho_\mathrm{noise}", (0.0, 1.0))
+NOISE_INDEX = Parameter(INDEX, "", r"\beta_\mathrm{noise}")
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,8 @@ class Noise(ABC):
     _name: ClassVar[str]
     _free: bool = True
     _prior_scale: float
+    #: A number that fixes the level.
+    _sigma: float | None = None
     #: An array that the user gave, and the order of its channels.
     _values: Floats | None = None
     _order: str | None = None
@@ -41,6 +49,9 @@ class Noise(ABC):
     def __post_init__(self) -> None:
         validate.positive("prior_scale", self._prior_scale)
         checked_order(self._order)
+        if self._sigma is not None:
+            object.__setattr__(self, "_sigma", validate.positive("sigma", self._sigma))
+            object.__setattr__(self, "_free", False)
 
     def __repr__(self) -> str:
         return f"{self._name}({'free' if self._free else 'fixed'} level)"
@@ -50,13 +61,13 @@ class Noise(ABC):
         """For a covariance C: W with W C Wᵀ = σ²·1 and det W = 1, so that σ²ⁿ = det C."""
 
     @property
-    def _priors(self) -> dict[str, Prior]:
-        """Those of the fitted parameters of its shape."""
+    def _settings(self) -> dict[Parameter, Setting]:
+        """Those of the parameters of its shape."""
         return {}
 
-    def _released_record(self) -> NoiseSettings:
-        """What versions up to 0.2.0 recorded for it."""
-        return self._describe()
+    @property
+    def _priors(self) -> dict[str, Prior]:
+        return {p.name: each for p, each in self._settings.items() if isinstance(each, Prior)}
 
     def _describe(self) -> NoiseSettings:
         settings: NoiseSettings = {"name": self._name, "free_level": self._free}
@@ -64,7 +75,7 @@ class Noise(ABC):
             settings["prior_scale"] = float(self._prior_scale)
         if self._values is not None:
             settings |= {"values": digest(self._values), "order": self._order}
-        return settings
+        return settings if self._sigma is None else settings | {"sigma": self._sigma}
 
 
 class Independent(Noise):
@@ -106,20 +117,6 @@ class White(Independent):
 
     def _deviations(self, spectrum: Spectrum) -> Floats:
         return np.ones(1)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FixedWhite(White):
-    _sigma: float
-
-    def _deviations(self, spectrum: Spectrum) -> Floats:
-        return np.array([self._sigma])
-
-    def _describe(self) -> NoiseSettings:
-        return super()._describe() | {"sigma": self._sigma}
-
-    def _released_record(self) -> NoiseSettings:
-        return Errors(_free=False, _prior_scale=1.0, _values=np.array(self._sigma))._describe()
 
 
 class Radiometric(Independent):
@@ -172,19 +169,15 @@ class Covariance(Noise):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Correlated(Noise):
     _name = "correlated"
-    _correlation: float | Prior
-    _index: float | Prior
+    _correlation: Setting
+    _index: Setting
 
     def __repr__(self) -> str:
         return f"correlated(correlation={self._correlation!r}, index={self._index!r})"
 
     @property
-    def _settings(self) -> dict[str, float | Prior]:
-        return {CORRELATION: self._correlation, INDEX: self._index}
-
-    @property
-    def _priors(self) -> dict[str, Prior]:
-        return {name: value for name, value in self._settings.items() if isinstance(value, Prior)}
+    def _settings(self) -> dict[Parameter, Setting]:
+        return {NOISE_CORRELATION: self._correlation, NOISE_INDEX: self._index}
 
     def _whitening(self, spectrum: Spectrum) -> Whitening:
         kind: type[Independent] = White if spectrum.weight is None else Weights
@@ -196,7 +189,7 @@ class Correlated(Noise):
             spectrum.frequency,
             np.concatenate([[np.inf], gaps / np.median(gaps) if gaps.size else gaps]),
             own.matrix if own.matrix.size else np.ones(len(spectrum)),
-            {k: v._spec() if isinstance(v, Prior) else v for k, v in self._settings.items()},
+            {parameter.name: spec_of(each) for parameter, each in self._settings.items()},
         )
         return whitening_of(shape, own.typical_error)
 

@@ -1,28 +1,22 @@
-"""The record of a model that a result keeps. Its keys, and their order, belong to format 1."""
+"""The record of a call's model, which `Result.settings` shows and a folder is matched by."""
 
 from collections.abc import Sequence
-from enum import Enum
-from typing import Literal, Required, TypeAlias, TypedDict
+from typing import Literal, NotRequired, Required, TypeAlias, TypedDict
 
 Convention: TypeAlias = Literal["exact", "paper"]
 
 
-class Kind(Enum):
-    """The kinds of signal, which differ in how they are sampled and shown."""
-
-    #: Alone, or in a sum.
-    FLEXKNOT = "flexknot"
-    ORTHOGONAL_GP = "gp"
-    PLAIN_GP = "gp-plain"
-    #: A built-in shape, a user's function, or a sum of those.
-    SHAPE = "shape"
-    NONE = "none"
-
-
-class SignalSettings(TypedDict, total=False):
-    name: Required[str]
-    #: The `repr` of each parameter's prior. Neither FlexKnot nor a sum has it.
+class ParameterSettings(TypedDict, total=False):
+    #: Each fitted parameter's prior as text, and the value of any fixed one.
     priors: dict[str, str]
+    fixed: dict[str, float]
+    # A user's function: its name, and a fingerprint of what it returns.
+    function: str
+    outputs: str
+
+
+class SignalSettings(ParameterSettings, total=False):
+    name: Required[str]
     # FlexKnot.
     knots: Sequence[int]
     frequency_range: Sequence[float]
@@ -35,14 +29,11 @@ class SignalSettings(TypedDict, total=False):
     kernel: str
     # A sinusoid.
     pivot: float
-    # A user's function: its name, and a fingerprint of what it returns.
-    function: str
-    outputs: str
     # A sum, with any FlexKnot first.
     terms: "list[SignalSettings]"
 
 
-class ForegroundSettings(TypedDict, total=False):
+class ForegroundSettings(ParameterSettings, total=False):
     name: Required[str]
     # The arguments of the function that made it, among which may be others.
     terms: int
@@ -51,11 +42,6 @@ class ForegroundSettings(TypedDict, total=False):
     # A linear foreground, and a fingerprint of its matrix if that was given.
     matrix: str
     prior_scale: float
-    # A user's function, as for a signal.
-    function: str
-    outputs: str
-    # A non-linear foreground.
-    priors: dict[str, str]
 
 
 class NoiseSettings(TypedDict, total=False):
@@ -65,9 +51,9 @@ class NoiseSettings(TypedDict, total=False):
     # A fingerprint of an array that was given, and the order of its channels.
     values: str
     order: str | None
-    #: The level of white noise, if that is fixed.
+    #: The level, if a number fixes it.
     sigma: float
-    # Correlated noise: a fixed value, or the `repr` of a prior.
+    # Correlated noise: a fixed value, or a prior as text.
     correlation: float | str
     index: float | str
 
@@ -77,3 +63,5 @@ class ModelSettings(TypedDict):
     foreground: ForegroundSettings
     noise: NoiseSettings
     convention: Convention
+    #: By name, if there are any.
+    systematics: NotRequired[dict[str, SignalSettings]]

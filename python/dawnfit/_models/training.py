@@ -1,17 +1,16 @@
 """A foreground whose terms are the leading singular vectors of simulated skies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.errors import InputError
 from .._base.types import Floats
-from .._data.per_channel import on_usable_channels
 from .._data.spectrum import Spectrum
 from .._data.spectrum_set import SpectrumSet
 from .custom import digest
-from .foreground import Linear, of_kept_spectra
+from .foreground import Given
 from .settings import ForegroundSettings
 
 #: Each is held out in turn, and fitted with the vectors of the others.
@@ -24,38 +23,31 @@ _SAME_CHANNEL = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trained(Linear):
-    #: Shape (m, n) for any one spectrum, or (m, T, n) across T of them.
-    _curves: Floats
+class Trained(Given):
     _terms: int | None
     _frequency: Floats | None
-    _order: str | None
+    _what = "the training set"
 
-    @property
-    def _is_shared(self) -> bool:
-        return self._curves.ndim == 3
+    def _design(self, spectra: Sequence[Spectrum]) -> Floats:
+        return self._vectors(self._side_by_side(spectra), spectra)
 
-    def _for(self, spectra: SpectrumSet) -> "Trained":
-        return replace(self, _curves=of_kept_spectra("the training set", self._curves, spectra))
-
-    def _design(self, spectrum: Spectrum) -> Floats:
-        return self._vectors(self._on_channels(self._curves, spectrum), [spectrum])
-
-    def _shared_design(self, spectra: Sequence[Spectrum]) -> Floats:
-        parts = [self._on_channels(self._curves[:, t], each) for t, each in enumerate(spectra)]
-        return self._vectors(np.hstack(parts), spectra)
+    def _common(self, spectra: SpectrumSet, designs: list[Floats]) -> Floats:
+        if self._is_shared:
+            return super()._common(spectra, designs)
+        vectors = np.linalg.svd(self._side_by_side(spectra.spectra), full_matrices=False)[2]
+        return np.asarray(vectors[: min(map(len, designs))])
 
     def _describe(self, spectrum: Spectrum, design: Floats) -> ForegroundSettings:
         return {
             "name": self._name,
             "terms": len(design),
-            "matrix": digest(self._curves, self._frequency),
+            "matrix": digest(self._array, self._frequency),
             "prior_scale": self._prior_scale,
         }
 
     def _on_channels(self, curves: Floats, spectrum: Spectrum) -> Floats:
         if self._frequency is None:
-            return on_usable_channels("the training set", curves, spectrum, (1,), self._order)
+            return super()._on_channels(curves, spectrum)
         order, wanted = np.argsort(self._frequency), spectrum.frequency
         own = self._frequency[order]
         nearest = np.searchsorted((own[:-1] + own[1:]) / 2, wanted)

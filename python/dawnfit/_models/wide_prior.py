@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._base.types import Floats
-from .._data.blocks import Block, Blocks
-from .._data.frame import Frame
-from .joint.levels import likeliest_levels, misfits
+from .._likelihood.blocks import Block, Blocks
+from .._likelihood.frame import Frame
+from .._likelihood.levels import likeliest_levels, misfits
 
 #: In ln Z: about the error of a default fit.
 _TOLERANCE = 0.05
@@ -26,8 +26,7 @@ def wide_prior_warning(blocks: Blocks, curves: Floats, samples: Mapping[str, Flo
     first = blocks.members[0].frame
     if not (first.exact and len(first.design)):
         return None
-    data = sum(len(block.channels) for block in blocks.members)
-    curves = curves[: int(np.clip(_VALUES // data, _FEWEST_DRAWS, _MOST_DRAWS))]
+    curves = curves[: int(np.clip(_VALUES // blocks.size, _FEWEST_DRAWS, _MOST_DRAWS))]
     draws = [_Draws(b.frame, curves[:, b.channels], samples[b.level]) for b in blocks.members]
     gaps = sum(each.gaps(first.prior_scale) for each in draws)
     if (

@@ -1,6 +1,6 @@
 """The fits that the paper makes of each spectrum."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from .._inference.samplers.base import Sampler
 from .._models.signals.flexknot import FlexKnot
@@ -8,8 +8,8 @@ from .._models.signals.gp import GaussianProcess
 from .._models.signals.shapes import FlattenedGaussian
 from .._results.modes import Mode, split_modes
 from .._results.result import Result
-from .._workflow import first_release
 from .._workflow.analysis import Plan, Request
+from .._workflow.storage.schema import Caller
 
 #: By spectrum, and then by signal; FlexKnot's go by the name of their signal prior.
 Fits: TypeAlias = dict[str, dict[str, Result]]
@@ -17,14 +17,14 @@ Fits: TypeAlias = dict[str, dict[str, Result]]
 SIGNAL_PRIORS = ("bounded", "contrast", "pointwise")
 
 
-def plans(sampler: Sampler[Any], seed: int, formerly: first_release.Call) -> dict[str, Plan]:
+def plans(sampler: Sampler, seed: int, caller: Caller) -> dict[str, Plan]:
     """By signal prior. The main analysis, under the contrast prior, has the other signals too."""
     others = [GaussianProcess(), GaussianProcess(orthogonal=False), FlattenedGaussian()]
     made = {}
     for prior in SIGNAL_PRIORS:
         fits = [Request(FlexKnot(signal_prior=prior), sampler)]
         fits += [Request(signal) for signal in others if prior == "contrast"]
-        made[prior] = Plan(fits, convention="paper", seed=seed, formerly=formerly)
+        made[prior] = Plan(fits, convention="paper", seed=seed, caller=caller)
     return made
 
 

@@ -13,8 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .. import plots
-from .._models.settings import Kind
 from .._models.signals.shapes import FlattenedGaussian
+from .._models.table import FLEXKNOT, ORTHOGONAL_GP
 from .._results.checks.joint_advice import SPLITS
 from .._results.modes import Mode
 from .._results.result import Result
@@ -135,30 +135,36 @@ def _plain(plot: Callable[..., Figure], result: Result, **options: Any) -> Calla
 def _panels(
     result: Result, results: dict[str, Result], families: list[Mode] | None
 ) -> Iterator[_Panel]:
-    free_form = result._kind not in (Kind.SHAPE, Kind.NONE)
-    comparison = results.get(FlattenedGaussian._name) if free_form else None
+    forms = result._table.signal
+    comparison = results.get(FlattenedGaussian._name) if result._table.free_form else None
     bands = partial(_plain, plots.contours, result, truth=result._truth, overlay=comparison)
-    if result._kind is not Kind.NONE:
+    if forms:
         yield _Panel("posterior", "The credible regions of the signal at each frequency.", bands())
+    if result._parts:
+        caption = (
+            "The parts of the model, in the same draws: the median, and the central intervals."
+        )
+        yield _Panel("components", caption, partial(plots.components, result))
     projected = _Panel(
         "projected",
         "The part of the signal that the foreground cannot absorb, with the data.",
         bands(view="projected"),
     )
-    if result._kind is Kind.ORTHOGONAL_GP and natural_view(result) != "projected":
+    if forms == {ORTHOGONAL_GP} and natural_view(result) != "projected":
         yield projected
-    if result._kind is Kind.FLEXKNOT:
+    if FLEXKNOT in forms:
         yield _Panel(
             "modes",
             "Curves from the posterior, coloured by family, with each family's median and weight.",
             _plain(plots.modes, result, families=families),
         )
+        yield projected
+    if result.by_knots:
         yield _Panel(
             "evidence", "The evidence for each number of knots.", _plain(plots.evidence, result)
         )
-        yield projected
         spread = " The foreground absorbs a constant, which spreads them vertically."
-        caption = "The knots." + (spread if natural_view(result) == "centred" else "")
+        caption = "The knots." + (spread if result._floats else "")
         yield _Panel("knots", caption, _plain(plots.knots, result))
     noise = "noise"
     if result._settings["noise"]["name"] in ("correlated", "covariance"):
@@ -172,7 +178,7 @@ def _panels(
             _plain(autocorrelation, result),
         )
     # The spectra differ in the same way whichever signal is fitted.
-    if result._joint and result is max(results.values(), key=lambda each: each.logZ):
+    if result._is_joint and result is max(results.values(), key=lambda each: each.logZ):
         yield from _joint_panels(result)
     yield _Panel(
         "sampling",
@@ -183,7 +189,11 @@ def _panels(
     corners: dict[str, tuple[str | None, str]] = {
         "parameters": (None, "The parameters, with 68 and 95% regions.")
     }
-    if result is next(iter(results.values())) and len(result._frame.design) and not result._joint:
+    if (
+        result is next(iter(results.values()))
+        and len(result._frame.design)
+        and not result._is_joint
+    ):
         whitened = "whitened " if result._frame.whitener.size else ""
         yield _Panel(
             "basis",

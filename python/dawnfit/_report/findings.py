@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.options import listed
-from .._models.settings import Kind
+from .._models.table import CUSTOM, FLEXKNOT, Role
 from .._results.checks.advice import p_text
 from .._results.checks.joint_advice import SPLITS
 from .._results.compare import MODERATE, STRONG, Standing, null_evidence, standings
@@ -25,8 +25,7 @@ _STOPS: dict[StopReason, str] = {
 
 def levels_text(result: Result) -> str:
     """What `sigma_noise` stands for, where each spectrum of a joint fit has its own."""
-    parameters = result.parameters
-    levels = [parameters[name]["mean"] for name in result._outline.levels]
+    levels = [result._statistics[name]["mean"] for name in result._table.levels]
     return (
         f"the geometric mean over {len(levels)} spectra, which range from {min(levels):.3g} to "
         f"{max(levels):.3g} K"
@@ -94,8 +93,14 @@ def verdict(results: dict[str, Result], families: dict[str, list[Mode]]) -> Verd
     best, *rivals = _ranked(results)
     points = [_sameness(best.result)]
     points += [_knots_text(results[name], modes) for name, modes in families.items()]
-    if best.result._kind is Kind.SHAPE and (terms := _terms_text(best.result)):
+    if not best.result._table.free_form and (terms := _terms_text(best.result, "signal")):
         points.append(f"{opening(best.result)} has {terms}.")
+    if names := best.result._table.systematics:
+        terms = _terms_text(best.result, "systematic")
+        points.append(
+            f"Every fit allows for the systematic{'s' * bool(names[1:])} {listed(names)}."
+            + (f" {opening(best.result)} finds {terms}." if terms else "")
+        )
     if rivals:
         factors = listed(f"{title(row.result)} by {-(row.log_factor or 0):.1f}" for row in rivals)
         points.append(f"{opening(best.result)} has the highest ln Z, ahead of {factors}.")
@@ -109,7 +114,7 @@ def _trust(results: list[Result], detected: bool) -> tuple[str, bool]:
     """Whether the fits can be trusted, in words, and whether those raise a doubt."""
     lost = [title(result) for result in results if not result.converged]
     # A signal stays in the residuals of a fit without one, which then fails as it should.
-    judged = [r for r in results if not (detected and r._kind is Kind.NONE and r._failed_checks)]
+    judged = [r for r in results if not (detected and not r._table.signal and r._failed_checks)]
     failing = [title(result) for result in judged if result._failed_checks]
     warned = [title(result) for result in judged if result.warnings]
     doubts = [f"Do not quote {listed(lost)}: the sampling did not converge."] if lost else []
@@ -127,18 +132,18 @@ def _trust(results: list[Result], detected: bool) -> tuple[str, bool]:
 
 
 def _undecided(results: dict[str, Result]) -> str:
-    nulls = [result for result in results.values() if result._kind is Kind.NONE]
+    nulls = [result for result in results.values() if not result._table.signal]
     if len(nulls) == len(results):
         return _about(nulls[0], None)
     remedy = "under the same convention" if nulls else "too (--signal none)"
     return (
-        "These fits do not say whether a signal is needed. With a non-linear foreground, that "
-        f"takes a fit of no signal {remedy}."
+        "These fits do not say whether a signal is needed. With a non-linear foreground or "
+        f"systematics, that takes a fit of no signal {remedy}."
     )
 
 
 def families_of(results: dict[str, Result]) -> dict[str, list[Mode]]:
-    return {name: find_modes(r) for name, r in results.items() if r._kind is Kind.FLEXKNOT}
+    return {name: find_modes(r) for name, r in results.items() if FLEXKNOT in r._table.signal}
 
 
 def _ranked(results: dict[str, Result]) -> list[Standing]:
@@ -147,7 +152,7 @@ def _ranked(results: dict[str, Result]) -> list[Standing]:
 
 def _sameness(result: Result) -> str:
     """Whether a joint fit's spectra hold the same signal."""
-    if not (result._joint and result._checks["halves"]["tested"]):
+    if not (result._is_joint and result._checks["halves"]["tested"]):
         return ""
     each, halves = result._checks["agreement"], result._checks["halves"]
     splits = "; ".join(f"{SPLITS[name]}, {p_text(p)}" for name, p in halves["splits"].items())
@@ -186,18 +191,19 @@ class _Detection:
     @property
     def sentence(self) -> str:
         figure = f"(ln B = {self.factor:.1f} for {title(self.result)} against no signal)"
-        data, hold = ("spectra", "hold") if self.result._joint else ("spectrum", "holds")
+        data, hold = ("spectra", "hold") if self.result._is_joint else ("spectrum", "holds")
+        known = "foreground, systematics" if self.result._table.systematics else "foreground"
         if self.strong:
             return (
-                f"The {data} {hold} structure that the foreground and noise do not explain "
+                f"The {data} {hold} structure that the {known} and noise do not explain "
                 f"{figure}. The fit cannot tell whether that is cosmological or instrumental."
             )
         if self.factor > MODERATE:
             return (
-                "There is only moderate evidence of structure beyond the foreground and noise "
+                f"There is only moderate evidence of structure beyond the {known} and noise "
                 f"{figure}."
             )
-        return f"The foreground and noise explain the {data}: no signal is needed {figure}."
+        return f"The {known} and noise explain the {data}: no signal is needed {figure}."
 
 
 def _detection(results: dict[str, Result]) -> _Detection | None:
@@ -205,11 +211,11 @@ def _detection(results: dict[str, Result]) -> _Detection | None:
     fitted_nulls = {
         result._settings["convention"]: result.logZ
         for result in results.values()
-        if result._kind is Kind.NONE
+        if not result._table.signal
     }
     cases = []
     for result in results.values():
-        if result._kind is Kind.NONE:
+        if not result._table.signal:
             continue
         if (null := null_evidence(result)) is None:
             null = fitted_nulls.get(result._settings["convention"])
@@ -219,8 +225,8 @@ def _detection(results: dict[str, Result]) -> _Detection | None:
 
 
 def _about(result: Result, families: list[Mode] | None) -> str:
-    noise, terms = _noise_text(result), _terms_text(result)
-    if result._kind is Kind.FLEXKNOT:
+    noise, terms = _noise_text(result), _terms_text(result, "signal", "systematic")
+    if FLEXKNOT in result._table.signal:
         added = f" It finds {terms}." if terms else ""
         return f"{_knots_text(result, families)}{added} The {noise}"
     return (
@@ -247,26 +253,32 @@ def _knots_text(result: Result, families: list[Mode] | None) -> str:
     return f"{text}, and its curves fall into {shapes}."
 
 
-def _terms_text(result: Result) -> str:
-    """The signal's parameters, term by term."""
-    outline, parts = result._outline, []
-    for number, term in enumerate(outline.terms):
+def _terms_text(result: Result, *roles: Role) -> str:
+    """Their parameters, term by term."""
+    table, parts = result._table, []
+    terms = table.of_role(*roles)
+    for number, term in enumerate(terms, 1):
         found = ", ".join(
-            f"{origin.keyword if origin.custom else origin.keyword.replace('_', ' ')} "
-            + parameter_text(result, name)
-            for name, origin in outline.origins.items()
-            if origin.term == number
+            f"{row.keyword if term.form == CUSTOM else row.keyword.replace('_', ' ')} "
+            + parameter_text(result, row.name)
+            for row in table.of_term(term)
+            if term != table.knots
         )
-        if found:
-            parts.append(f"{found} for term {number + 1} ({term})" if outline.terms[1:] else found)
-    alike = len(set(outline.terms)) < len(outline.terms)
+        if term.role == "systematic":
+            found = found and f"{found} for {term.name}"
+        elif table.of_role("signal")[1:]:
+            label = term.name if term.form == CUSTOM else term.form
+            found = found and f"{found} for term {number} ({label})"
+        parts += [found] if found else []
+    forms = [term.form for term in terms if term.form != CUSTOM]
+    alike = len(set(forms)) < len(forms)
     swap = "; terms of one kind can swap places where their priors overlap" if alike else ""
     return "; ".join(parts) + swap if parts else ""
 
 
 def _noise_text(result: Result) -> str:
     text = f"noise level is {parameter_text(result, 'sigma_noise')}"
-    if result._outline.levels:
+    if result._table.levels:
         text += f" ({levels_text(result)})"
     noise = result._settings["noise"]
     for key, given in (("correlation", noise.get("correlation")), ("index", noise.get("index"))):
@@ -315,7 +327,7 @@ def sampling_text(result: Result) -> str:
             f"R-hat at most {max(figures.r_hat.values()):.3f}, at least "
             f"{min(figures.effective_sample_size.values()):.0f} effective draws, "
             f"{figures.divergences} divergences"
-        ) + ("" if weighted is None else f"; {weighted:.0f} effective draws with the foreground")
+        ) + ("" if weighted is None else f"; {weighted:.0f} effective draws once weighted")
     runs = figures.logZ_by_run
     span = f"span {np.ptp(runs):.2f} in ln Z"
     if isinstance(figures, TemperingDiagnostics):

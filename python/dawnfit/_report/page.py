@@ -1,11 +1,12 @@
 """Fills in the report's template."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 from .._base.types import StrPath
 from .._inference.samplers.base import SAMPLERS
-from .._models.settings import Kind
+from .._models.table import FLEXKNOT, ORTHOGONAL_GP, PLAIN_GP
 from .._results import text
 from .._results.checks.advice import check_warnings
 from .._results.checks.run import THRESHOLD
@@ -17,7 +18,7 @@ from .._workflow.storage import layout
 from .._workflow.storage.claim import add_files, locked
 from .._workflow.storage.files import file_stem, write_text
 from . import findings
-from .bands import bands_csv
+from .bands import bands_csv, components_csv
 
 
 def write_report(folder: StrPath, *, pdf: bool = False) -> Path:
@@ -50,8 +51,9 @@ def render(
 
     families = findings.families_of(results) if families is None else families
     drawn = pictures(folder, results, families, pdf=pdf, processes=processes)
-    flexknot = next(iter(_of_kind(results, Kind.FLEXKNOT).values()), None)
-    gp = next(iter(_of_kind(results, Kind.ORTHOGONAL_GP, Kind.PLAIN_GP).values()), None)
+    forms = [(result, result._table.signal) for result in results.values()]
+    flexknot = next((result for result, own in forms if FLEXKNOT in own), None)
+    gp = next((result for result, own in forms if own in ({ORTHOGONAL_GP}, {PLAIN_GP})), None)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dawnfit._report", "."),
         autoescape=True,
@@ -66,11 +68,16 @@ def render(
         sentences=findings.findings(results, families),
         agreement=findings.agreement(flexknot, gp) if flexknot and gp else None,
         standings=ranked,
-        null=None if _of_kind(results, Kind.NONE) else null_evidence(ranked[0].result),
+        null=null_evidence(ranked[0].result) if all(own for _, own in forms) else None,
         verdict=findings.verdict(results, families),
         pictures=drawn,
         lead=lead_picture(drawn, families, ranked[0].label),
-        bands=_write_bands(folder, results),
+        bands=_write_tables(
+            folder, {k: r for k, r in results.items() if r._table.signal}, bands_csv
+        ),
+        parts=_write_tables(
+            folder, {k: r for k, r in results.items() if r._parts}, components_csv, ".components"
+        ),
         citations=_sampler_citations(results),
         versions=layout.read_summary(folder).get("versions", {}),
         findings=findings,
@@ -87,22 +94,16 @@ def render(
     return folder / layout.REPORT
 
 
-def _write_bands(folder: Path, results: dict[str, Result]) -> dict[str, str]:
+def _write_tables(
+    folder: Path, results: dict[str, Result], table: Callable[[Result], str], topic: str = ""
+) -> dict[str, str]:
     """Returns each file's place in the folder."""
-    places = {
-        name: f"{layout.BANDS}/{file_stem(name)}.csv"
-        for name, result in results.items()
-        if result._kind is not Kind.NONE
-    }
+    places = {name: f"{layout.BANDS}/{file_stem(name)}{topic}.csv" for name in results}
     free = add_files(folder, places.values())
     places = {name: place for name, place in places.items() if place in free}
     for name, place in places.items():
-        write_text(folder / place, bands_csv(results[name]))
+        write_text(folder / place, table(results[name]))
     return places
-
-
-def _of_kind(results: dict[str, Result], *kinds: Kind) -> dict[str, Result]:
-    return {name: result for name, result in results.items() if result._kind in kinds}
 
 
 def _sampler_citations(results: dict[str, Result]) -> list[str]:

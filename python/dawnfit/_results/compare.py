@@ -9,13 +9,12 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.types import StrPath
 from .._data.sameness import same_measurements, sort_key
-from .outline import Kind
+from .._models.custom import alike, without_outputs
 from .result import Result
 
 # Kass and Raftery (1995), in natural logarithms.
 MODERATE, STRONG, VERY_STRONG = 1.0, 3.0, 5.0
 _STRENGTHS = ((VERY_STRONG, "very strongly"), (STRONG, "strongly"), (MODERATE, "moderately"))
-_PROCESSES = (Kind.ORTHOGONAL_GP, Kind.PLAIN_GP)
 
 #: Results by label, which were given together.
 Group = dict[str, Result]
@@ -42,8 +41,8 @@ class Standing:
 
 
 def null_evidence(result: Result) -> float | None:
-    """ln Z of no signal, which needs no sampling if the foreground is linear."""
-    if not result._outline.linear_foreground:
+    """ln Z of no signal, which needs no sampling if the foreground is linear and alone."""
+    if result._table.systematics or not result._table.linear_foreground:
         return None
     return float(result._blocks.log_marginal(np.zeros((1, len(result.frequency))))[0])
 
@@ -111,6 +110,14 @@ def labelled(
     return [group for group in groups if group]
 
 
+def share_foreground(first: Result, second: Result) -> bool:
+    ours, theirs = first._settings["foreground"], second._settings["foreground"]
+    sketches = first._table.foreground.sketch, second._table.foreground.sketch
+    if all(sketches) and alike(*sketches):
+        return bool(without_outputs(ours) == without_outputs(theirs))
+    return ours == theirs
+
+
 def require_same_data(results: Group) -> None:
     """The spectra of joint fits may come in any order."""
     (first, reference), *others = results.items()
@@ -120,7 +127,7 @@ def require_same_data(results: Group) -> None:
         if len(theirs) == len(ours) and all(map(same_measurements, ours, theirs)):
             continue
         remedy = "fit the same spectrum, with the same band and masks"
-        if reference._joint or result._joint:
+        if reference._is_joint or result._is_joint:
             remedy = (
                 f"they have {len(ours)} and {len(theirs)} spectra, and a joint fit "
                 "compares only with a joint fit of the same spectra, bands and masks"
@@ -135,16 +142,17 @@ def require_same_convention(groups: list[Group]) -> None:
     shown: Group = {}
     for group in groups:
         on_paper = any(result._settings["convention"] == "paper" for result in group.values())
-        shown |= {k: r for k, r in group.items() if not (on_paper and r._kind in _PROCESSES)}
-    (first, ours), *others = ((label, result._settings) for label, result in shown.items())
-    for label, theirs in others:
+        shown |= {k: r for k, r in group.items() if not (on_paper and r._table.has_process)}
+    (first, reference), *others = shown.items()
+    for label, result in others:
+        ours, theirs = reference._settings, result._settings
         if ours["convention"] != theirs["convention"]:
             raise InputError(
                 f"{first} is in the {ours['convention']} convention and {label} in the "
                 f"{theirs['convention']} one; fit both with --convention exact"
             )
         if ours["convention"] == "paper" and (
-            ours["foreground"] != theirs["foreground"] or ours["noise"] != theirs["noise"]
+            not share_foreground(reference, result) or ours["noise"] != theirs["noise"]
         ):
             raise InputError(
                 f"{first} and {label} differ in foreground or noise, and the paper convention "

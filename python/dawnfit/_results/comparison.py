@@ -12,6 +12,7 @@ from .compare import (
     Standing,
     require_same_convention,
     require_same_data,
+    share_foreground,
     standings,
 )
 from .occam import occam_penalty
@@ -91,7 +92,7 @@ def comparison_of(groups: list[Group]) -> Comparison:
 
     by_score = sorted(results, key=lambda label: -pointwise[label].sum())
     best, likeliest = by_score[0], next(iter(by_evidence.values())).result
-    mixed = not all(_share_foreground(result, likeliest) for result in results.values())
+    mixed = not all(share_foreground(result, likeliest) for result in results.values())
     order = by_score if mixed else list(by_evidence)
     judge = _Judge({label: results[label] for label in order}, scores, mixed)
     penalty = occam_penalty(likeliest) if mixed else None
@@ -102,7 +103,7 @@ def comparison_of(groups: list[Group]) -> Comparison:
         sampling = np.hypot(own, scores[best].sampling_error) * (label != best)
         difference, error = float(differences.sum()), _error(differences, sampling)
         from_priors = None if standing.log_factor is None else 0.0
-        if not _share_foreground(result, likeliest):
+        if not share_foreground(result, likeliest):
             ours = occam_penalty(result)
             from_priors = None if ours is None or penalty is None else penalty - ours
         row = ComparedFit(
@@ -121,10 +122,6 @@ def comparison_of(groups: list[Group]) -> Comparison:
         rows.append(row)
     notes = _notes(rows, scores, mixed, int(np.sum(~scored)))
     return Comparison(tuple(rows), "score" if mixed else "evidence", tuple(notes))
-
-
-def _share_foreground(first: Result, second: Result) -> bool:
-    return first._settings["foreground"] == second._settings["foreground"]
 
 
 def _in_one_order(result: Result, values: Floats) -> Floats:
@@ -155,7 +152,7 @@ class _Judge:
 
     def verdict(self, label: str, difference: float, error: float) -> str:
         result, top = self.results[label], next(iter(self.results))
-        peers = {k: r for k, r in self.results.items() if _share_foreground(r, result)}
+        peers = {k: r for k, r in self.results.items() if share_foreground(r, result)}
         ranked = standings(peers)
         standing, leader = next(row for row in ranked if row.label == label), ranked[0].label
         by_score = self.mixed and (label == top or top not in peers)

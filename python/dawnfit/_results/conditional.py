@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.types import Floats
-from .._data.frame import Frame
+from .._likelihood.frame import Frame
 
 #: With less of its precision left than this, a datum has a foreground term to itself.
 _ABSORBED = 1e-10

@@ -18,6 +18,8 @@ StopReason: TypeAlias = Literal["precision", "time limit", "sweeps", "budget"]
 class NestedDiagnostics:
     evaluations: int
     logZ_by_run: list[Finite]
+    #: What the draws are worth once weighted, if the sampler ran on a stand-in.
+    weighted_sample_size: Finite | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class TemperingDiagnostics:
     swap_rates: list[list[float]]
     #: The accepted draws from the mixture proposals.
     independent_draws: list[int] = field(default_factory=list)
+    weighted_sample_size: Finite | None = None
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,6 @@ class ChainDiagnostics:
     effective_sample_size: dict[str, Finite]
     divergences: int
     evaluations: int
-    #: The effective size of the importance sample that reaches a non-linear foreground.
     weighted_sample_size: Finite | None = None
 
 

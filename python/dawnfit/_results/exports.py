@@ -16,8 +16,8 @@ def to_anesthetic(result: Result) -> Any:
     with _pandas_options_kept():
         from anesthetic import Samples
 
-    labels = {name: typeset(name, result) for name in result._samples}
-    table = np.column_stack(list(result._samples.values()))
+    labels = {name: typeset(name, result) for name in result.samples}
+    table = np.column_stack(list(result.samples.values()))
     return Samples(table, columns=list(labels), labels=labels, label=literal(result.name))
 
 
@@ -31,8 +31,8 @@ def to_arviz(result: Result) -> Any:
     chains = len(np.unique(result._run))
     order = np.argsort(result._run[: len(result._run) // chains * chains], kind="stable")
     posterior: dict[str, Floats] = {}
-    for name, draws in result._samples.items():
-        posterior[_variable(name, result._samples, posterior)] = draws[order].reshape(chains, -1)
+    for name, draws in result.samples.items():
+        posterior[_variable(name, result.samples, posterior)] = draws[order].reshape(chains, -1)
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(posterior=posterior)
     return arviz.from_dict({"posterior": posterior})

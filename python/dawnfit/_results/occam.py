@@ -5,15 +5,12 @@ D = ⟨ln p(b | s, noise, d) − ln π(b)⟩ is the information gained on the fo
 given the others. Widening a prior that the data already outweigh changes D and nothing else.
 """
 
-import re
 from itertools import combinations_with_replacement
-from typing import cast
 
 import numpy as np
 
-from .. import priors
 from .._base.types import Floats
-from .._data.blocks import SIGMA, Block
+from .._likelihood.blocks import SIGMA, Block
 from .result import Result
 
 _LOG_ROOT_TAU = 0.5 * np.log(2 * np.pi)
@@ -25,11 +22,11 @@ _DRAWS_A_TERM = 5
 
 def occam_penalty(result: Result) -> float | None:
     """D, under the exact convention. None where the result holds too little to find it."""
-    linear = result._outline.linear_foreground
-    if not (linear or result._joint):
+    linear = result._table.linear_foreground
+    if not (linear or result._is_joint):
         return _from_draws(result)
-    # A joint fit keeps no draws of a non-linear foreground, but how far its integral lay from that
-    # of its linearisation.
+    # A joint fit has too many parameters for that, but keeps how far the integral over them lay
+    # from that of their linearisation.
     gap = 0.0 if linear else result._summary["joint"]["linearisation_gap"]
     return float(sum(_of_linear(result, block) for block in result._blocks.members) - gap)
 
@@ -43,27 +40,19 @@ def _of_linear(result: Result, block: Block) -> float:
 
 
 def _from_draws(result: Result) -> float | None:
-    frame, recorded = result._frame, result._settings["foreground"]["priors"]
-    # By position, since a parameter is renamed if the signal has one of the same name.
-    names = list(result._samples)
-    end, count = names.index(SIGMA) - len(frame.shape_names), len(result._curves)
-    draws = np.column_stack([result._samples[n][:count] for n in names[end - len(recorded) : end]])
-    log_prior = sum(
-        _prior_of(text)._log_density(column).mean()
-        for text, column in zip(recorded.values(), draws.T, strict=True)
+    frame, count, log_prior = (
+        result._frame,
+        len(result._curves),
+        result._summary["foreground_log_prior"],
     )
+    rows = result._table.of_term(result._table.foreground)
+    draws = np.column_stack([result._samples[row.name][:count] for row in rows])
     # The foreground must give way to whatever part of the signal lies along it.
-    along = result._curves @ frame.whiten_transposed(frame.projection.basis()).T
+    along = result._total @ frame.whiten_transposed(frame.projection.basis()).T
     noise = np.column_stack([np.log(result._samples[SIGMA]), result._noise_shapes])[:count]
     if len(np.unique(draws[:, 0])) < 2 * _DRAWS_A_TERM * (1 + draws.shape[1] + along.shape[1]):
         return None
     return float(-log_prior - _entropy(draws, _varying(along), _varying(noise)))
-
-
-def _prior_of(text: str) -> priors.Prior:
-    """The inverse of `repr`."""
-    values = re.findall(r"=(?:[\w.]+\()?([-+.\de]+)", text)
-    return cast(priors.Prior, getattr(priors, text.partition("(")[0])(*map(float, values)))
 
 
 def _varying(columns: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.types import Floats, Ints
-from .._data.blocks import Block
+from .._likelihood.blocks import Block
 from .conditional import Conditionals
 from .pareto import largest_reliable_shape, smoothed
 from .result import Result
@@ -53,8 +53,7 @@ class _Part:
 
 
 def predictive_score(result: Result) -> Score:
-    blocks = result._blocks.members
-    data = sum(len(block.channels) for block in blocks)
+    blocks, data = result._blocks.members, result._blocks.size
     affordable = max(_FEWEST_DRAWS, _MOST_DENSITIES // data)
     draws = min(len(result._curves), _MOST_DRAWS, affordable)
     nodes = _shape_nodes(
@@ -73,7 +72,7 @@ def predictive_score(result: Result) -> Score:
         np.concatenate(pointwise),
         np.flatnonzero(np.concatenate(doubtful)),
         float(influence.std() / math.sqrt(draws)),
-        not result._outline.linear_foreground and bool(abs(restraint.mean()) > margin),
+        not result._table.linear_foreground and bool(abs(restraint.mean()) > margin),
     )
 
 
@@ -111,7 +110,7 @@ class _Table:
     @property
     def exponent(self) -> int:
         frame = self.block.frame
-        uncounted = not frame.exact and self.result._outline.linear_foreground
+        uncounted = not frame.exact and self.result._table.linear_foreground
         return len(frame.data) - (0 if uncounted else len(frame.design))
 
     def pieces(self) -> Iterator[tuple[Ints, Floats, Floats]]:
@@ -124,9 +123,9 @@ class _Table:
                 rows = group[start : start + step]
                 curves = np.empty((len(rows), len(channels)))
                 if len(channels) < self.result._blocks.channels:
-                    curves[:] = self.result._curves[np.ix_(rows, channels)]
+                    curves[:] = self.result._total[np.ix_(rows, channels)]
                 else:
-                    self.result._curves[rows].take(channels, axis=1, out=curves, mode="clip")
+                    self.result._total[rows].take(channels, axis=1, out=curves, mode="clip")
                 yield rows, *conditionals.log_densities(curves)
 
     def scored(self, *, smooth_all: bool) -> _Part:

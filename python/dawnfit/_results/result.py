@@ -2,10 +2,10 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import msgspec
 import numpy as np
@@ -14,29 +14,24 @@ from numpy.typing import ArrayLike
 from .._base import validate
 from .._base.errors import InputError
 from .._base.types import Floats, Ints, Json
-from .._data.blocks import Blocks
-from .._data.frame import Frame
 from .._data.spectrum import Spectrum
-from .._data.spectrum_set import SpectrumSet
-from .._models.settings import Kind
-from .angles import unwrapped
+from .._data.spectrum_set import SpectrumSet, Which
+from .._likelihood.blocks import Blocks
+from .._likelihood.frame import Frame
+from .._likelihood.log_linear import DrawnForeground
+from .._models.table import Table
 from .checks.departures import Departures
 from .checks.run import joint_checks, run_checks
 from .diagnostics import Diagnostics, diagnostics_of
 from .evidence import KnotEvidence
-from .outline import Outline, outline_of
-from .summary import Checks, FitSummary, Settings, Statistics, statistics_of
+from .foregrounds import Foregrounds, read_only
+from .summary import Checks, FitSummary, Settings, Statistics
 
 VIEWS = ("raw", "centred", "projected")
 #: So many draws give the size of the signal.
 _SIZE_DRAWS = 100
-
-
-class Joint(NamedTuple):
-    """What a fit of several spectra has besides the one reduced spectrum in its frame."""
-
-    spectra: SpectrumSet
-    blocks: Blocks
+#: The signal's size over its level's error, above which the data fix that level.
+_PRECISE_LEVEL = 4.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,19 +39,24 @@ class Result:
     """The posterior and evidence of one signal model. `fit` and `load` make these."""
 
     _name: str
-    _spectrum: Spectrum
+    _spectra: SpectrumSet
     #: This fit's entry in summary.json.
     _summary: FitSummary
     _samples: dict[str, Floats]
     #: The independent run that each draw came from.
     _run: Ints
+    #: The signal in the first draws.
     _curves: Floats
+    #: One spectrum that curves are projected with, and the data for whatever needs each datum.
     _frame: Frame
+    _blocks: Blocks
+    #: Each term's curves by its name, unless the signal is the only one.
+    _parts: dict[str, Floats] = field(default_factory=dict)
+    _sampled_foregrounds: list[DrawnForeground] = field(default_factory=list)
     #: The least-squares signal, for models that have a best fit.
     _best_curve: Floats | None = None
     #: The signal that was put into a mock.
     _truth: Floats | None = None
-    _joint: Joint | None = None
 
     @property
     def name(self) -> str:
@@ -66,17 +66,17 @@ class Result:
     @property
     def spectrum(self) -> Spectrum:
         """The data that were fitted. For several spectra, their mean on the channels of all."""
-        return self._spectrum
+        return self._spectra.mean
 
     @property
     def spectra(self) -> list[Spectrum]:
         """Every spectrum that was fitted."""
-        return list(self._joint.spectra.spectra) if self._joint else [self._spectrum]
+        return list(self._spectra.spectra)
 
     @property
     def frequency(self) -> Floats:
         """The channels in MHz."""
-        return self._spectrum.frequency
+        return self.spectrum.frequency
 
     @property
     def logZ(self) -> float:
@@ -121,17 +121,17 @@ class Result:
 
         A phase is taken on the turn that keeps its draws together, so it may pass its prior's ends.
         """
-        entries = self._summary["parameters"] | self._straddling_angles
+        entries = self._statistics | self._foregrounds.statistics
         return {name: cast(dict[str, float], entry.copy()) for name, entry in entries.items()}
 
     @property
     def samples(self) -> Mapping[str, Floats]:
         """Equally weighted draws by name. A knot that a draw does not have is NaN there."""
-        return MappingProxyType({name: _read_only(x) for name, x in self._samples.items()})
+        return MappingProxyType(self._foregrounds)
 
     @property
     def best_fit(self) -> dict[str, float] | None:
-        """The least-squares parameters and the residual `rms`; None for FlexKnot and the GP.
+        """The least-squares parameters and the residual `rms`; None with a FlexKnot or a GP.
 
         A parameter that is itself called `rms` is numbered here, as `rms_2`.
         """
@@ -141,50 +141,71 @@ class Result:
     @property
     def diagnostics(self) -> Json:
         """The sampler's own figures, such as R-hat or the evidence of each run."""
-        return dict(self._summary["diagnostics"])
+        return copy.deepcopy(self._summary["diagnostics"])
 
     @property
     def settings(self) -> Json:
-        """The signal, foreground, noise, convention, sampler and seed."""
-        return dict(self._summary["settings"])
+        """The signal, any systematics, the foreground, noise, convention, sampler and seed."""
+        return cast(Json, copy.deepcopy(self._settings))
+
+    @cached_property
+    def _table(self) -> Table:
+        return msgspec.convert(self._summary["table"], Table)
 
     @property
-    def _kind(self) -> Kind:
-        return self._outline.kind
+    def _statistics(self) -> dict[str, Statistics]:
+        """Those of `parameters` that need no further draws."""
+        return self._summary["parameters"]
+
+    @property
+    def _is_joint(self) -> bool:
+        return len(self._spectra) > 1
 
     @cached_property
-    def _outline(self) -> Outline:
-        return outline_of(self._settings, self._summary["parameters"])
+    def _components(self) -> dict[str, Floats]:
+        """All but the foreground."""
+        found = {"signal": self._curves}
+        for component in ("signal", *self._table.systematics) if self._parts else ():
+            terms = (term.name for term in self._table.terms if term.component == component)
+            own = {name: self._parts[name] for name in terms}
+            if component not in found:
+                found[component] = np.sum(list(own.values()), axis=0)
+            found |= own if len(own) > 1 else {}
+        return found
 
     @cached_property
-    def _straddling_angles(self) -> dict[str, Statistics]:
-        """Versions up to 0.2.0 saved their statistics as if they lay on a line."""
-        moved = {name: unwrapped(self._samples[name]) for name in self._outline.angles}
-        return {n: statistics_of(x) for n, x in moved.items() if x is not self._samples[n]}
+    def _total(self) -> Floats:
+        """The signal and the systematics together."""
+        return sum((self._components[name] for name in self._table.systematics), self._curves)
+
+    @cached_property
+    def _foregrounds(self) -> Foregrounds:
+        drawn = self._samples, self._total, self._sampled_foregrounds, self._settings["seed"]
+        return Foregrounds(self._spectra, self._blocks, self._table, *drawn)
 
     @cached_property
     def _checks(self) -> Checks:
-        return self._summary.get("checks") or self._checks_of(self._curves)
+        return self._summary.get("checks") or self._checks_of(self._total)
 
     def _checks_of(self, curves: Floats) -> Checks:
+        numbers = self._spectra.numbers if self._is_joint else None
         checks = run_checks(
             self._blocks,
             self.frequency,
             curves,
             self._samples,
             seed=self._settings["seed"],
-            free_form=self._kind is Kind.FLEXKNOT,
-            numbers=self._joint.spectra.numbers if self._joint else None,
+            free_form=self._table.knots is not None,
+            numbers=numbers,
         )
-        if self._joint:
-            numbers = self._joint.spectra.numbers
+        if numbers:
             checks["agreement"], checks["halves"] = joint_checks(self._departures, numbers)
         return checks
 
     @cached_property
     def _departures(self) -> Departures:
         return Departures.about(
-            self._blocks, self.frequency, self._curves.mean(axis=0), self._samples
+            self._blocks, self.frequency, self._total.mean(axis=0), self._samples
         )
 
     @property
@@ -192,12 +213,19 @@ class Result:
         return [name for name, check in self.checks.items() if not check["passed"]]
 
     @cached_property
-    def _level_precision(self) -> float:
-        """The signal's size, or σ if that is more, over the error of a constant added to it."""
+    def _fixes_level(self) -> bool:
+        """Whether a constant that is added to the signal would show, beside its size or σ."""
         seen = self._frame.whiten(self.project(np.ones(len(self.frequency))))
-        sigma = self._summary["parameters"]["sigma_noise"]["median"]
-        size = max(float(np.median(np.ptp(self._curves[:_SIZE_DRAWS], axis=1))), sigma)
-        return float(size * np.linalg.norm(seen) / sigma)
+        sigma = self._statistics["sigma_noise"]["median"]
+        size = max(float(np.median(np.ptp(self._total[:_SIZE_DRAWS], axis=1))), sigma)
+        return bool(size * np.linalg.norm(seen) / sigma > _PRECISE_LEVEL)
+
+    @property
+    def _floats(self) -> bool:
+        """Whether a FlexKnot is free to move up and down, as the foreground makes up for it."""
+        unpinned = self._table.knots is not None and not self._table.knots.pinned
+        has_foreground = any(len(frame.design) for frame in self._blocks.frames)
+        return unpinned and has_foreground and not self._fixes_level
 
     @property
     def _settings(self) -> Settings:
@@ -208,11 +236,6 @@ class Result:
         return diagnostics_of(self._summary["diagnostics"])
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        """The data with their foregrounds and noise, for whatever needs each datum's residual."""
-        return self._joint.blocks if self._joint else Blocks.single(self._frame)
-
-    @cached_property
     def _noise_shapes(self) -> Floats:
         """Each draw's fitted parameters of the noise's shape, as `Frame.at` takes them."""
         names = self._blocks.members[0].frame.shape_names
@@ -221,7 +244,7 @@ class Result:
     @cached_property
     def projected_data(self) -> Floats:
         """The part of the data, in K, that the foreground cannot absorb."""
-        return _read_only(self._frame.projection.projected_data())
+        return read_only(self._frame.projection.projected_data())
 
     def signals(self, count: int | None = None, *, view: str = "raw") -> Floats:
         """Equally weighted posterior curves in K, shape (count, n), in the order of `samples`.
@@ -232,6 +255,32 @@ class Result:
         """
         count = len(self._curves) if count is None else validate.integer("count", count, 1)
         return self._in_view(self._curves[np.arange(count) % len(self._curves)], view)
+
+    def components(
+        self, count: int | None = None, *, spectrum: Which | None = None
+    ) -> dict[str, Floats]:
+        """The parts of the model in K, each of shape (count, n), in the draws of `signals`.
+
+        They are "signal", each systematic by its name, and "foreground", which add up to the whole
+        model. The terms of a sum follow it, by their own names.
+
+        Args:
+            count: By default all that the result holds. Asking for more repeats them.
+            spectrum: One of a joint fit's, by its name or its number from 1: its own foreground,
+                and every part on its channels. By default the foreground is their mean.
+        """
+        count = len(self._curves) if count is None else validate.integer("count", count, 1)
+        drawn, spectra = min(count, len(self._curves)), self._spectra
+        chosen = (
+            range(len(spectra)) if spectrum is None else [spectra.position(spectrum, "spectrum")]
+        )
+        sums, counts = np.zeros((drawn, len(self.frequency))), np.zeros(len(self.frequency))
+        for position in chosen:
+            sums[:, spectra.channels[position]] += self._foregrounds.of_spectrum(position, drawn)
+            counts[spectra.channels[position]] += 1
+        cells = np.ix_(np.arange(count) % drawn, np.flatnonzero(counts))
+        parts = self._components | {"foreground": sums / np.maximum(counts, 1)}
+        return {name: curves[cells] for name, curves in parts.items()}
 
     def project(self, curves: ArrayLike) -> Floats:
         """The part of any curves, shape (n,) or (m, n) in K, that the foreground cannot absorb."""
@@ -271,9 +320,3 @@ class Result:
     def __repr__(self) -> str:
         caveat = "" if self.converged else ", not converged"
         return f"<Result {self.name!r}: ln Z = {self.logZ:.2f} ± {self.logZ_error:.2f}{caveat}>"
-
-
-def _read_only(array: Any) -> Floats:
-    view: Floats = array.view()
-    view.setflags(write=False)
-    return view

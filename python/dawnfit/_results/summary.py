@@ -55,7 +55,7 @@ class JointSummary(TypedDict):
     #: How often the likelihood was expanded about a signal, and what the weighted draws are worth.
     expansions: int
     weighted_sample_size: NotRequired[Finite]
-    #: ln Z less that of a non-linear foreground's linearisation, under the wide prior.
+    #: ln L less that of a non-linear foreground's linearisation, under the wide prior.
     linearisation_gap: NotRequired[Finite]
 
 
@@ -120,6 +120,10 @@ class FitSummary(TypedDict):
     #: The fields of one of the `Diagnostics`.
     diagnostics: dict[str, Any]
     settings: Settings
+    #: A `Table`.
+    table: dict[str, Any]
+    #: The posterior's mean of ln of a sampled foreground's prior density.
+    foreground_log_prior: NotRequired[Finite]
     by_knots: NotRequired[dict[str, KnotSummary]]
     best_fit: NotRequired[dict[str, Finite]]
     joint: NotRequired[JointSummary]

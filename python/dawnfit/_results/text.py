@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from .._models.table import FLEXKNOT, ORTHOGONAL_GP, PLAIN_GP
 from .labels import unit
-from .outline import Kind
 from .result import Result
 
 #: The built-in signals whose names are not already words.
 _TITLES = {
-    Kind.FLEXKNOT.value: "FlexKnot",
-    Kind.ORTHOGONAL_GP.value: "the Gaussian process",
-    Kind.PLAIN_GP.value: "the plain Gaussian process",
-    Kind.NONE.value: "the foreground alone",
+    FLEXKNOT: "FlexKnot",
+    ORTHOGONAL_GP: "the Gaussian process",
+    PLAIN_GP: "the plain Gaussian process",
+    "none": "the foreground alone",
 }
 #: Less probable numbers of knots are left out of short listings.
 _PROBABLE = 0.01
@@ -34,7 +34,7 @@ def evidence_text(value: float, error: float) -> str:
 
 
 def parameter_text(result: Result, name: str) -> str:
-    entry = result.parameters[name]
+    entry = result._statistics[name]
     return f"{with_error(entry['mean'], entry['sd'])} {unit(name, result)}".strip()
 
 
@@ -45,6 +45,8 @@ def title(result: Result) -> str:
         term["name"] if "function" in term else _built_in_title(term["name"])
         for term in signal.get("terms") or [signal]
     )
+    if result._table.systematics and not result._table.signal:
+        words = "the foreground and systematics alone"
     return words if result.name == signal["name"] else f"{words} ({result.name})"
 
 

@@ -67,8 +67,8 @@ def project(
     null = null_evidence(onto)
     if null is None:
         raise InputError(
-            "theory curves can be projected only off a linear foreground; fit with one, or fit "
-            "the curve as a df.CustomSignal"
+            "theory curves can be projected only off a linear foreground, without systematics; "
+            "fit so, or fit the curve as a df.CustomSignal"
         )
     grid = validate.finite_array("the theory grid", to_mhz(frequency, frequency_unit), (1,))
     table = np.atleast_2d(to_kelvin(curves, temperature_unit))

@@ -128,12 +128,9 @@ def _row(label: str, path: Path, result: Result) -> dict[str, object]:
         "converged": result.converged,
         "warnings": " ".join(result.warnings),
     }
-    # Only the model says which are the foreground's: a user's parameter may be called `a_21`.
-    terms = len(result._frame.design) if result._outline.linear_foreground else 0
-    coefficients = {f"{kind}_{j}" for kind in ("a", "a_tilde") for j in range(terms)}
-    for name, statistics in result.parameters.items():
-        if name not in coefficients:
-            column = _free_column(name, {*row, "error"}, result.parameters)
+    for name, statistics in result._statistics.items():
+        if name not in result._table.coefficients:
+            column = _free_column(name, {*row, "error"}, result._statistics)
             row |= {column: statistics["mean"], f"{column}_sd": statistics["sd"]}
     return row
 

@@ -16,6 +16,7 @@ from .._models.foreground import Foreground
 from .._models.noise import Noise
 from .._models.signals import Signal
 from .._models.signals.flexknot import FlexKnot
+from .._models.terms import Systematics
 from .._results.result import Result
 from .analysis import Analysis, Plan, Request
 from .progress import watching
@@ -26,10 +27,11 @@ def fit(
     spectrum: Spectrum | Sequence[Spectrum],
     signal: Signal | None = None,
     *,
+    systematics: Systematics | None = None,
     foreground: Foreground | None = None,
     noise: Noise | None = None,
     convention: str = "exact",
-    sampler: Sampler[Any] | None = None,
+    sampler: Sampler | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     out: StrPath | None = None,
@@ -44,10 +46,12 @@ def fit(
     Args:
         spectrum: The data, or a list of spectra that share one signal.
         signal: By default `FlexKnot()`.
+        systematics: Further terms that are not part of the signal, such as a ripple. Any signal
+            may serve. A dictionary gives them names of your own.
         foreground: From `dawnfit.foregrounds`; by default `polynomial(5)`.
         noise: From `dawnfit.noise`; by default white, at a free level.
         convention: "exact" for the true marginal likelihood, or "paper" for the paper's scale.
-        sampler: By default `Tempering` with knots, `NUTS` for the GP, and otherwise `Nested`.
+        sampler: By default `Tempering` with knots, `NUTS` for a lone GP, or else `Nested`.
         seed: Without a time limit, a seed gives one result on every executor.
         executor: Runs the tasks; by default, threads on this machine.
         out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
@@ -57,7 +61,7 @@ def fit(
         progress: Whether to show how far it has got; by default only in a terminal or a notebook.
     """
     request = Request(FlexKnot() if signal is None else signal, sampler)
-    plan = Plan([request], foreground, noise, convention, seed)
+    plan = Plan([request], foreground, noise, convention, seed, systematics)
     spectra = SpectrumSet.of(spectrum, leave_out)
     (result,) = _run(spectra, plan, executor, out, overwrite, progress).values()
     return result
@@ -65,8 +69,9 @@ def fit(
 
 def fit_all(
     spectrum: Spectrum | Sequence[Spectrum],
-    signals: Iterable[Signal | tuple[Signal, Sampler[Any]]],
+    signals: Iterable[Signal | tuple[Signal, Sampler]],
     *,
+    systematics: Systematics | None = None,
     foreground: Foreground | None = None,
     noise: Noise | None = None,
     convention: str = "exact",
@@ -79,6 +84,7 @@ def fit_all(
 ) -> dict[str, Result]:
     """`fit` for several signals, each alone or paired with its sampler, into one folder.
 
+    Every fit has the `systematics`, that of `NoSignal()` too.
     Returns the results by name, as `load` does.
     """
     validate.instance("a list of signals", signals, Iterable, "[df.FlexKnot(), df.NoSignal()]")
@@ -88,7 +94,7 @@ def fit_all(
         Request(*item) if isinstance(item, tuple) and len(item) == 2 else Request(item)
         for item in items
     ]
-    plan = Plan(fits, foreground, noise, convention, seed)
+    plan = Plan(fits, foreground, noise, convention, seed, systematics)
     return _run(SpectrumSet.of(spectrum, leave_out), plan, executor, out, overwrite, progress)
 
 

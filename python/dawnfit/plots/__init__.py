@@ -5,6 +5,7 @@ draw on your own axes. None needs a display, or changes Matplotlib's settings.
 """
 
 from ._comparison import comparison
+from ._components import components
 from ._corner import corner
 from ._curves import contours, lines, modes, theory
 from ._diagnostics import diagnostics, evidence, foreground_basis, knots
@@ -14,6 +15,7 @@ from ._residuals import autocorrelation, residuals
 __all__ = [
     "autocorrelation",
     "comparison",
+    "components",
     "contours",
     "corner",
     "diagnostics",

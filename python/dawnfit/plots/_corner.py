@@ -1,6 +1,5 @@
 """Corner plots."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -40,8 +39,8 @@ def corner(
     names, truth = chosen_parameters(result, parameters), dict(truth or {})
     if not names:
         raise InputError(f"{result.name!r} has no such parameters that vary; name others")
-    columns = {name: result._samples[name] for name in names}
-    for name in set(names) & set(result._outline.angles):
+    columns = {name: result.samples[name] for name in names}
+    for name in set(names) & set(result._table.angles):
         columns[name] = unwrapped(columns[name])
         if name in truth:
             truth[name] = float(nearest_turn(truth[name], columns[name].mean()))
@@ -96,14 +95,18 @@ def _draw_regions(ax: Axes, draws: np.ndarray) -> None:
 
 
 def chosen_parameters(result: Result, parameters: str | Sequence[str] | None) -> list[str]:
-    varying = [name for name, entry in result.parameters.items() if entry["low"] < entry["high"]]
+    varying = [name for name, entry in result._statistics.items() if entry["low"] < entry["high"]]
     if parameters is None:
         return [name for name in main_parameters(result) if name in varying]
     if isinstance(parameters, str) and parameters in ("a", "a_tilde"):
-        own = [name for name in varying if name in result._outline.coefficients]
-        if not own and parameters in result._samples:
+        rows = result._table.of_term(result._table.foreground, parameters)
+        if any(row.spectrum for row in rows):
+            raise InputError(
+                f"each spectrum has its own {parameters}; name some, such as {rows[0].name}"
+            )
+        if not result._table.coefficients and parameters in result._samples:
             return [parameters]
-        coefficients = [name for name in own if re.fullmatch(rf"{parameters}_\d+", name)]
+        coefficients = [row.name for row in rows]
         return coefficients and coefficients + [n for n in varying if n == "sigma_noise"]
     names = [parameters] if isinstance(parameters, str) else parameters
     return [validate.one_of("parameter", name, result.samples) for name in names]

@@ -13,15 +13,12 @@ from .._base.errors import InputError
 from .._base.types import Floats, Ints
 from .._results.labels import literal
 from .._results.modes import Mode, find_modes
-from .._results.outline import Kind
 from .._results.result import Result
 from .._results.theory import Ranking
 from ._masses import masses
 from ._style import FREQUENCY, ORANGE, PALETTE, TEMPERATURE, VERMILION, add_legend, canvas
 
 _BANDS = {"68%": "#3A8FC4", "95%": "#9AC8E6", "99.7%": "#DCEBF6"}
-#: The signal's size over its level's error, above which the raw curve is shown.
-_PRECISE_LEVEL = 4.0
 #: In points. It keeps in sight a band that is thinner than a pixel.
 _EDGE = 0.7
 #: About two pixels a channel at a figure's default size.
@@ -144,15 +141,11 @@ def theory(result: Result, ranking: Ranking, *, count: int = 5, ax: Axes | None 
 
 def natural_view(result: Result) -> str:
     """The view that leaves out what this method cannot measure."""
-    blocks = result._blocks.members
-    if result._kind is Kind.ORTHOGONAL_GP:
+    if result._table.signal == {"gp"}:
         # Where each spectrum has its own foreground, the process is its own projection.
-        across = result._joint is not None and len(blocks) == 1
-        return "raw" if across and result._level_precision > _PRECISE_LEVEL else "projected"
-    unpinned = result._kind is Kind.FLEXKNOT and not result._outline.pinned
-    has_foreground = any(len(block.frame.design) for block in blocks)
-    level_is_free = unpinned and has_foreground and result._level_precision < _PRECISE_LEVEL
-    return "centred" if level_is_free else "raw"
+        across = result._is_joint and len(result._blocks.members) == 1
+        return "raw" if across and result._fixes_level else "projected"
+    return "centred" if "flexknot" in result._table.signal and result._floats else "raw"
 
 
 def draw_curves(ax: Axes, result: Result, curves: Floats, colour: str, opacity: float) -> None:
@@ -178,12 +171,14 @@ class _Overlays:
     def draw(self, ax: Axes, result: Result, view: str) -> list[Floats]:
         frequency, drawn = result.frequency, []
         if view == "projected" if self.data is None else self.data:
-            drawn.append(result.projected_data)
+            systematics = result._total.mean(axis=0) - result._curves.mean(axis=0)
+            drawn.append(result.projected_data - result.project(systematics))
+            label = "data less systematics" if result._table.systematics else "projected data"
             many = len(frequency) > _MOST_CHANNELS
             style = (
                 {"ms": 1, "alpha": 0.25, "zorder": 0.5, "rasterized": True} if many else {"ms": 3}
             )
-            ax.plot(frequency, drawn[-1], ".", color="black", label="projected data", **style)
+            ax.plot(frequency, drawn[-1], ".", color="black", label=label, **style)
         if self.truth is not None:
             drawn.append(result._in_view(validate.finite_array("truth", self.truth, (1,)), view))
             ax.plot(frequency, drawn[-1], color=VERMILION, lw=1.4, label="truth")

@@ -8,7 +8,6 @@ from matplotlib.ticker import MaxNLocator
 from .._base.errors import InputError
 from .._base.types import Floats
 from .._results.diagnostics import ChainDiagnostics
-from .._results.outline import Kind
 from .._results.result import Result
 from ._style import BLUE, FREQUENCY, PALETTE, VERMILION, add_legend, canvas, parameter_label
 
@@ -53,14 +52,15 @@ def knots(result: Result, *, count: int | None = None, ax: Axes | None = None) -
     figure, ax = canvas(result, ax)
     samples, by_knots = _require_knots(result).samples, result.by_knots
     count = max(by_knots, key=lambda n: by_knots[n].probability) if count is None else count
-    draws = np.flatnonzero(samples["knots"] == count)[:2000]
+    (counts,), across, up = map(result._table.of_knots, ("knots", "nu", "T"))
+    draws = np.flatnonzero(samples[counts] == count)[:2000]
     if not len(draws):
-        drawn = sorted({int(n) for n in samples["knots"]})
+        drawn = sorted({int(n) for n in samples[counts]})
         raise InputError(
             f"no draw has {count!r} knots; choose from {drawn}, or fit that number alone"
         )
     for knot in range(count):
-        x, y = samples[f"nu_{knot + 1}"][draws], samples[f"T_{knot + 1}"][draws]
+        x, y = samples[across[knot]][draws], samples[up[knot]][draws]
         ax.plot(
             x, y, ".", color=PALETTE[knot % len(PALETTE)], ms=2, alpha=0.4, mew=0, rasterized=True
         )
@@ -72,7 +72,7 @@ def knots(result: Result, *, count: int | None = None, ax: Axes | None = None) -
 def foreground_basis(result: Result, *, orthonormal: bool = True, ax: Axes | None = None) -> Figure:
     """The foreground's orthonormal basis, or with `orthonormal=False` its original terms."""
     figure, ax = canvas(result, ax)
-    if result._joint:
+    if result._is_joint:
         raise InputError("a joint fit has no one basis to draw; fit one of its spectra alone")
     if not len(result._frame.design):
         raise InputError("this fit has no foreground, so there is no basis to draw")
@@ -136,6 +136,6 @@ def _emptiest_place(points: Floats) -> tuple[float, float, float, float]:
 
 
 def _require_knots(result: Result) -> Result:
-    if result._kind is not Kind.FLEXKNOT:
+    if not result.by_knots:
         raise InputError(f"this figure needs a FlexKnot fit, and {result.name!r} has no knots")
     return result

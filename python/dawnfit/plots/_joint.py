@@ -13,7 +13,7 @@ from .._base.errors import InputError
 from .._base.types import Floats
 from .._results.checks.advice import p_text
 from .._results.checks.joint_advice import SPLITS
-from .._results.result import Joint, Result
+from .._results.result import Result
 from ._style import BLUE, FREQUENCY, ORANGE, TEMPERATURE, VERMILION, add_legend, canvas
 
 #: Finer channels are averaged, since a page could not show them.
@@ -29,11 +29,11 @@ def waterfall(result: Result, *, ax: Axes | None = None) -> Figure:
     Those that disagree with the rest are marked, and missing channels are grey.
     """
     figure, ax = canvas(result, ax)
-    spectra, frequency = _joint(result).spectra, result.frequency
+    spectra, frequency = _several(result)._spectra, result.frequency
     size = -(-len(frequency) // _MOST_COLUMNS)
     starts = np.arange(0, len(frequency), size)
     sums, counts = np.zeros((2, spectra.given, len(starts)))
-    rows, parameters = np.array(spectra.numbers) - 1, result.parameters
+    rows, parameters = np.array(spectra.numbers) - 1, result._statistics
     for block, residual in zip(result._blocks.members, _residuals(result), strict=True):
         noise = parameters[block.level]["mean"] * block.frame.deviations()
         cells = rows[block.owners], block.channels // size
@@ -68,7 +68,11 @@ def levels(result: Result, *, ax: Axes | None = None) -> Figure:
     Where the spectra share one level, these are the sizes of their own residuals.
     """
     figure, ax = canvas(result, ax)
-    spectra, blocks, parameters = _joint(result).spectra, result._blocks.members, result.parameters
+    spectra, blocks, parameters = (
+        _several(result)._spectra,
+        result._blocks.members,
+        result._statistics,
+    )
     if len(blocks) > 1:
         values, errors = np.array(
             [[parameters[b.level][k] for b in blocks] for k in ("mean", "sd")]
@@ -103,7 +107,7 @@ def halves(result: Result, *, split: str = "first_last", ax: Axes | None = None)
     Each is the fitted signal plus a free smooth curve. `split` is "first_last" or "odd_even".
     """
     figure, ax = canvas(result, ax)
-    spectra, departures = _joint(result).spectra, result._departures
+    spectra, departures = _several(result)._spectra, result._departures
     pair = departures.halves()[validate.one_of("split", split, SPLITS)]
     signal = result._curves.mean(axis=0)
     sides = zip((pair, pair[::-1]), split.split("_"), (BLUE, ORANGE), strict=True)
@@ -127,15 +131,15 @@ def halves(result: Result, *, split: str = "first_last", ax: Axes | None = None)
     return figure
 
 
-def _joint(result: Result) -> Joint:
-    if result._joint is None:
+def _several(result: Result) -> Result:
+    if not result._is_joint:
         raise InputError(
             "this figure is of a joint fit; fit a list of spectra (dawnfit fit --joint)"
         )
-    return result._joint
+    return result
 
 
 def _residuals(result: Result) -> list[Floats]:
     """Each block's, whitened."""
-    signal = result._curves.mean(axis=0)
+    signal = result._total.mean(axis=0)
     return [b.frame.projection.residuals(signal[b.channels]) for b in result._blocks.members]

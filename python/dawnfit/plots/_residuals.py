@@ -18,12 +18,12 @@ _MOST_POINTS = 20_000
 
 
 def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
-    """The data less the mean foreground and signal, beside the fitted noise level.
+    """The data less the mean model, beside the fitted noise level.
 
     For a joint fit: each spectrum's, and their weighted mean beside its error. Outliers are ringed.
     """
     figure, ax = canvas(result, ax)
-    blocks, parameters, signal = result._blocks.members, result.parameters, result._curves.mean(0)
+    blocks, parameters, signal = result._blocks.members, result._statistics, result._total.mean(0)
     channels = np.concatenate([block.channels for block in blocks])
     left_over = 1e3 * np.concatenate(
         [b.frame.restore(b.frame.projection.residuals(signal[b.channels])) for b in blocks]
@@ -33,13 +33,13 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
     mean, error = np.bincount(channels, left_over / sigmas**2) / weights, 1e3 / np.sqrt(weights)
 
     band = "± the noise's sd" if result._frame.whitener.size else r"$\pm\sigma_\mathrm{noise}$"
-    band = "± its error" if result._joint else band
-    name = "mean residual" if result._joint else "residual"
+    band = "± its error" if result._is_joint else band
+    name = "mean residual" if result._is_joint else "residual"
     label = f"{name}, RMS {np.sqrt(np.mean(mean**2)):.3g} mK"
     many = len(mean) > _MOST_VECTOR_POINTS
     ax.plot(result.frequency, mean, ".", color="black", ms=3, label=label, rasterized=many)
     ax.fill_between(result.frequency, -error, error, color=BLUE, alpha=0.2, lw=0, label=band)
-    if result._joint:
+    if result._is_joint:
         # A random choice, since a stride could keep to a few channels.
         shown = np.random.default_rng(0).permutation(len(channels))[:_MOST_POINTS]
         points = result.frequency[channels[shown]], left_over[shown]
@@ -53,10 +53,10 @@ def residuals(result: Result, *, ax: Axes | None = None) -> Figure:
 def _ring_outliers(ax: Axes, result: Result, frequency: Floats, left_over: Floats) -> None:
     if not (outliers := result._checks["outliers"]["channels"]):
         return
-    numbers = np.array(result._joint.spectra.numbers if result._joint else [1])
+    numbers = np.array(result._spectra.numbers)
     owners = numbers[np.concatenate([block.owners for block in result._blocks.members])]
     # A complex number holds both keys of a datum.
-    keys = [complex(each["frequency"], each.get("spectrum", 1)) for each in outliers]
+    keys = [complex(each["frequency"], each.get("spectrum", numbers[0])) for each in outliers]
     ringed = np.isin(frequency + 1j * owners, keys)
     ax.plot(frequency[ringed], left_over[ringed], "o", mfc="none", mec=VERMILION, label="outlier")
 

@@ -1,15 +1,14 @@
 //! The likelihood of given curves, in one block of data or several.
 
-use dawnfit_core::likelihood::blocks::{self, Block};
+use dawnfit_core::likelihood::blocks;
 use dawnfit_core::numeric::batch::Sharing;
 use dawnfit_core::numeric::random::Random;
 use numpy::PyArray2;
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, map_rows, matrix};
-use crate::projection::Projection;
 use crate::raise;
-use crate::spec::instruction_set;
+use crate::spec::{BlockSpec, instruction_set};
 
 #[pyclass(frozen, module = "dawnfit._core")]
 pub struct Blocks {
@@ -19,33 +18,20 @@ pub struct Blocks {
 
 #[pymethods]
 impl Blocks {
-    /// Each block comes with its data's channels.
     #[new]
     #[pyo3(signature = (blocks, channels, *, instructions, threads))]
     fn new(
-        blocks: Vec<(PyRef<'_, Projection>, Numbers)>,
+        blocks: Vec<BlockSpec>,
         channels: usize,
         instructions: &str,
         threads: usize,
     ) -> PyResult<Self> {
-        let blocks = blocks.into_iter().map(|(projection, channels)| Block {
-            channels: channels.values.iter().map(|&channel| channel as usize).collect(),
-            projection: projection.inner.clone(),
-            noise: projection.noise.clone(),
-        });
+        let blocks = blocks.into_iter().map(BlockSpec::build);
         let inner = blocks::Blocks::new(blocks.collect(), channels, instruction_set(instructions)?)
             .map_err(raise)?;
         // A thread is worth starting for about 200 µs of work, and shares each block among curves.
         let smallest_share = 8 + 100_000 / inner.size();
         Ok(Self { inner, sharing: Sharing { threads, smallest_share } })
-    }
-
-    /// For rows of a curve, the noise's shape and every block's σ.
-    fn log_likelihood<'py>(&self, rows: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        map_rows(rows, self.inner.width() + self.inner.count(), self.sharing, |rows, out| {
-            self.inner.log_likelihoods(rows, out);
-            Ok(())
-        })
     }
 
     /// For rows of a curve and the noise's shape, with the free levels integrated out.

@@ -2,7 +2,6 @@
 
 mod arrays;
 mod blocks;
-mod gp;
 mod model;
 mod projection;
 mod samplers;
@@ -28,12 +27,14 @@ fn raise(error: Error) -> PyErr {
 #[pymodule(gil_used = true)]
 mod _core {
     use dawnfit_core::numeric::simd::InstructionSet;
+    use numpy::PyArrayDyn;
     use pyo3::prelude::*;
 
+    use crate::arrays::Numbers;
+    use crate::spec::PriorSpec;
     #[pymodule_export]
     use crate::{
         blocks::Blocks,
-        gp::GaussianProcess,
         model::Model,
         projection::{Projection, correlated_whitener},
         samplers::{NestedRun, NutsChain, Pool, Replica, StopFlag},
@@ -66,10 +67,25 @@ mod _core {
         dawnfit_core::samplers::tempering::round_end(sweeps)
     }
 
-    /// The quantiles of a prior.
     #[pyfunction]
-    fn quantiles(prior: crate::spec::PriorSpec, fractions: Vec<f64>) -> PyResult<Vec<f64>> {
+    fn quantiles<'py>(
+        py: Python<'py>,
+        prior: PriorSpec,
+        mut fractions: Numbers,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
         let prior = prior.build()?;
-        Ok(fractions.into_iter().map(|fraction| prior.quantile(fraction)).collect())
+        fractions.values.iter_mut().for_each(|value| *value = prior.quantile(*value));
+        fractions.into_array(py)
+    }
+
+    #[pyfunction]
+    fn log_densities<'py>(
+        py: Python<'py>,
+        prior: PriorSpec,
+        mut points: Numbers,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        let prior = prior.build()?;
+        points.values.iter_mut().for_each(|value| *value = prior.log_density(*value));
+        points.into_array(py)
     }
 }

@@ -1,17 +1,17 @@
-//! The likelihood of a parametric signal.
+//! The likelihood of a list of terms.
 
 use std::cell::RefCell;
 
 use dawnfit_core::likelihood::channels::Channels;
-use dawnfit_core::model::{self, ModelTarget, Quantity, Scratch, Signal, Target};
+use dawnfit_core::model::{self, Differentiable, ModelTarget, Quantity, Scratch, Target};
 use dawnfit_core::numeric::batch::Sharing;
 use dawnfit_core::numeric::random::Random;
+use dawnfit_core::samplers::nuts::log_density;
 use numpy::{PyArray1, PyArray2, PyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, as_floats, map_rows, matrix, on_plain_point, transform_rows};
-use crate::projection::Projection;
-use crate::spec::{ForegroundSpec, KnotSpec, ShapeSpec, instruction_set};
+use crate::spec::{BlockSpec, ForegroundSpec, TermSpecs, instruction_set};
 use crate::{InputError, raise};
 
 thread_local! {
@@ -56,19 +56,22 @@ impl Model {
         })
     }
 
-    fn curves_of(
-        &self,
-        py: Python<'_>,
-        rows: &[&[f64]],
-        with_foreground: bool,
-    ) -> PyResult<Vec<f64>> {
+    pub fn target(&self, likelihood: bool) -> dawnfit_core::Result<ModelTarget<'_>> {
+        self.inner.check_sampled().map(|()| ModelTarget::new(&self.inner, likelihood))
+    }
+
+    pub fn differentiable(&self) -> PyResult<impl Differentiable + Sync> {
+        self.inner.differentiable().ok_or_else(|| InputError::new_err("this model has no gradient"))
+    }
+
+    fn curves_of(&self, py: Python<'_>, rows: &[&[f64]], chosen: &[bool]) -> PyResult<Vec<f64>> {
         let channels = self.inner.channel_count();
         let mut curves = vec![0.0; rows.len() * channels];
-        py.detach(|| self.inner.curves(rows, with_foreground, &mut curves)).map_err(raise)?;
+        py.detach(|| self.inner.curves(rows, chosen, &mut curves)).map_err(raise)?;
         Ok(curves)
     }
 
-    /// Checks that rows of this length are θ without σ, for some number of knots.
+    /// Checks that rows of this length are the sampled parameters, for some number of knots.
     fn check_parameters(&self, points: &Numbers) -> PyResult<usize> {
         match points.shape[..] {
             [_, width] if self.inner.accepts_parameters(width) => Ok(width),
@@ -83,36 +86,36 @@ impl Model {
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (frequency, projection, *, knots, shapes, foreground, instructions, threads))]
+    #[pyo3(signature = (frequency, terms, blocks, foregrounds, *, instructions, threads))]
     fn new(
         frequency: Numbers,
-        projection: &Projection,
-        knots: Option<KnotSpec>,
-        shapes: Vec<ShapeSpec>,
-        foreground: Option<ForegroundSpec>,
+        terms: TermSpecs,
+        blocks: Vec<BlockSpec>,
+        foregrounds: Vec<ForegroundSpec>,
         instructions: &str,
         threads: usize,
     ) -> PyResult<Self> {
         let channels = Channels::new(&frequency.values).map_err(raise)?;
-        let count = knots.as_ref().map_or(0, |spec| spec.count);
-        let flexknot = knots.map(|spec| spec.build(&channels)).transpose()?;
-        let shapes = shapes.into_iter().map(ShapeSpec::build).collect::<PyResult<_>>()?;
-        let foreground = foreground.map(ForegroundSpec::build).transpose()?;
-        let instructions = instruction_set(instructions)?;
+        let (terms, count) = terms.build(&channels)?;
+        let blocks = blocks.into_iter().map(BlockSpec::build).collect();
+        let foregrounds =
+            foregrounds.into_iter().map(ForegroundSpec::build).collect::<PyResult<_>>()?;
         let inner = model::Model::new(
             channels,
-            projection.inner.clone(),
-            projection.noise.clone(),
-            Signal { flexknot, shapes },
-            foreground,
-            instructions,
-        );
+            terms,
+            (blocks, foregrounds),
+            instruction_set(instructions)?,
+        )
+        .map_err(raise)?;
+        let (data, processes) = inner.sizes();
         let sharing = match inner.points_a_call() {
             // A user's function holds the GIL, and is best called once.
             Some(most) => Sharing { threads: 1, smallest_share: most },
             // A thread is worth starting for about 200 µs of work.
             None if inner.uses_moments() => Sharing { threads, smallest_share: 2048 },
-            None => Sharing { threads, smallest_share: 1 + 60_000 / inner.channel_count() },
+            None if inner.is_dense() => Sharing { threads, smallest_share: 1 },
+            None if processes > 0 => Sharing { threads, smallest_share: 16 },
+            None => Sharing { threads, smallest_share: 1 + 60_000 / data },
         };
         Ok(Self { width: inner.dimension(count), inner, sharing })
     }
@@ -144,53 +147,95 @@ impl Model {
         transform_rows(cube, self.width, |point| self.inner.transform(point))
     }
 
-    /// The signal at the channels for one θ or for many.
+    /// The sum of the `chosen` curves at the channels, for one θ or for many.
     fn signal<'py>(
         &self,
         py: Python<'py>,
         theta: Numbers,
+        chosen: Vec<bool>,
     ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
         let count = theta.count_rows(self.width)?;
         let rows: Vec<&[f64]> = (0..count)
-            .map(|row| self.inner.without_sigma(&theta.values[row * self.width..][..self.width]))
+            .map(|row| self.inner.sampled(&theta.values[row * self.width..][..self.width]))
             .collect();
         let mut shape = theta.shape.clone();
         shape.pop();
         shape.push(self.inner.channel_count());
-        Numbers { values: self.curves_of(py, &rows, false)?, shape }.into_array(py)
+        Numbers { values: self.curves_of(py, &rows, &chosen)?, shape }.into_array(py)
     }
 
-    /// The signal for each row of θ without σ, plus a non-linear foreground if asked for.
+    /// The same for rows of the sampled parameters, with any number of knots.
     fn curves<'py>(
         &self,
         py: Python<'py>,
         parameters: Numbers,
-        with_foreground: bool,
+        chosen: Vec<bool>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         self.check_parameters(&parameters)?;
         let rows: Vec<&[f64]> = parameters.rows()?.collect();
-        matrix(
-            py,
-            self.curves_of(py, &rows, with_foreground)?,
-            [rows.len(), self.inner.channel_count()],
-        )
+        matrix(py, self.curves_of(py, &rows, &chosen)?, [rows.len(), self.inner.channel_count()])
     }
 
-    /// For each of a sampler's points, the parameters and a draw of σ.
+    /// For each of a sampler's points, the parameters, ending in σ.
     fn complete<'py>(
         &self,
         py: Python<'py>,
         points: Numbers,
         seed: u64,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let width = self.check_parameters(&points)? + 1;
+        let width = self.check_parameters(&points)? + usize::from(!self.inner.samples_level());
         let mut completed = vec![0.0; points.shape[0] * width];
         py.detach(|| {
-            let mut target = ModelTarget::new(&self.inner, true);
-            target.complete(&points.values, &mut Random::new(seed), &mut completed)
+            self.target(true)?.complete(
+                (&points.values, points.shape[0]),
+                &mut Random::new(seed),
+                &mut completed,
+            )
         })
         .map_err(raise)?;
         matrix(py, completed, [points.shape[0], width])
+    }
+
+    /// For each row of the sampled parameters, a draw of every process, side by side.
+    fn draw_processes<'py>(
+        &self,
+        py: Python<'py>,
+        parameters: Numbers,
+        seed: u64,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.check_parameters(&parameters)?;
+        let shape = [parameters.shape[0], self.inner.sizes().1 * self.inner.channel_count()];
+        let (mut curves, mut random) = (vec![0.0; shape[0] * shape[1]], Random::new(seed));
+        let rows: Vec<&[f64]> = parameters.rows()?.collect();
+        py.detach(|| {
+            let mut pairs = rows.iter().zip(curves.chunks_exact_mut(shape[1].max(1)));
+            pairs.try_for_each(|(row, own)| self.inner.draw_processes(row, &mut random, own))
+        })
+        .map_err(raise)?;
+        matrix(py, curves, shape)
+    }
+
+    /// The posterior density at each row of the unbounded coordinates that NUTS moves in.
+    fn log_density<'py>(
+        &self,
+        py: Python<'py>,
+        positions: Numbers,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        positions.count_rows(self.width)?;
+        let (model, rows) =
+            (self.differentiable()?, positions.values.chunks_exact(self.width.max(1)));
+        let values = py.detach(|| rows.map(|row| log_density(&model, row, None)).collect());
+        Ok(PyArray1::from_vec(py, values))
+    }
+
+    /// The derivatives of ln L at one θ.
+    fn gradient(&self, theta: Numbers) -> PyResult<Vec<f64>> {
+        theta.count_rows(self.width)?;
+        let mut slopes = vec![0.0; self.width];
+        self.differentiable()?
+            .log_likelihood(&theta.values[..self.width], Some(&mut slopes))
+            .map_err(raise)?;
+        Ok(slopes)
     }
 
     /// Maps rows of the unit cube to a sampler's points.
@@ -213,7 +258,7 @@ impl Model {
         }
         let width = self.check_parameters(&cube)?;
         let mut evaluate = || -> dawnfit_core::Result<Vec<f64>> {
-            let (mut target, points) = (ModelTarget::new(&self.inner, true), &mut cube.values);
+            let (mut target, points) = (self.target(true)?, &mut cube.values);
             points.chunks_exact_mut(width.max(1)).for_each(|row| self.inner.transform_knots(row));
             let mut values = vec![0.0; cube.shape[0]];
             target.log_likelihoods(points, &mut values)?;

@@ -2,14 +2,12 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use dawnfit_core::model::ModelTarget;
 use dawnfit_core::samplers::{Budget, nested, nuts, restore, save, tempering};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyTuple, PyType};
 
 use crate::arrays::matrix;
-use crate::gp::GaussianProcess;
 use crate::model::Model;
 use crate::raise;
 
@@ -65,11 +63,8 @@ impl NestedRun {
         seconds: f64,
         stop: &StopFlag,
     ) -> PyResult<bool> {
-        py.detach(|| {
-            self.0
-                .advance(&mut ModelTarget::new(&model.inner, true), &Budget::new(seconds, &stop.0))
-        })
-        .map_err(raise)
+        py.detach(|| self.0.advance(&mut model.target(true)?, &Budget::new(seconds, &stop.0)))
+            .map_err(raise)
     }
 
     fn state(&self) -> PyResult<Vec<u8>> {
@@ -138,7 +133,7 @@ impl Replica {
         stop: &StopFlag,
     ) -> PyResult<bool> {
         py.detach(|| {
-            let mut target = ModelTarget::new(&model.inner, self.likelihood);
+            let mut target = model.target(self.likelihood)?;
             self.inner.advance(&mut target, &pool.inner, sweeps, &Budget::new(seconds, &stop.0))
         })
         .map_err(raise)
@@ -200,13 +195,13 @@ impl NutsChain {
     fn advance<'py>(
         &mut self,
         py: Python<'py>,
-        model: &GaussianProcess,
+        model: &Model,
         seconds: f64,
         stop: &StopFlag,
     ) -> PyResult<Option<Bound<'py, PyArray1<f64>>>> {
-        let rows = py
-            .detach(|| self.0.advance(&model.inner, &Budget::new(seconds, &stop.0)))
-            .map_err(raise)?;
+        let model = model.differentiable()?;
+        let rows =
+            py.detach(|| self.0.advance(&model, &Budget::new(seconds, &stop.0))).map_err(raise)?;
         Ok(rows.map(|rows| PyArray1::from_vec(py, rows)))
     }
 

@@ -3,21 +3,24 @@
 
 use std::collections::HashMap;
 
+use dawnfit_core::likelihood::blocks::Block;
 use dawnfit_core::likelihood::channels::Channels;
-use dawnfit_core::likelihood::correlated::{Correlated, Setting};
+use dawnfit_core::likelihood::correlated::Correlated;
 use dawnfit_core::likelihood::foreground::{self, Anchor, Foreground};
-use dawnfit_core::numeric::prior::Prior;
+use dawnfit_core::model::Terms;
+use dawnfit_core::numeric::prior::{Prior, Quantiles, Setting};
 use dawnfit_core::numeric::simd::InstructionSet;
 use dawnfit_core::signal::flexknot::spline::Interpolation;
 use dawnfit_core::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
-use dawnfit_core::signal::gp::{Covariance, Kernel};
-use dawnfit_core::signal::shapes::{Form, Shape};
+use dawnfit_core::signal::gp::{Kernel, Process};
+use dawnfit_core::signal::shapes::{Profile, Shape};
 use dawnfit_core::{Callback, Error};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 use crate::InputError;
 use crate::arrays::{Numbers, as_floats, matrix};
+use crate::projection::Projection;
 
 fn unknown(what: &str, name: &str) -> PyErr {
     InputError::new_err(format!("unknown {what} {name:?}"))
@@ -29,23 +32,43 @@ pub fn instruction_set(name: &str) -> PyResult<InstructionSet> {
 }
 
 #[derive(FromPyObject)]
+enum Entry {
+    One(f64),
+    Many(Vec<f64>),
+}
+
+#[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct PriorSpec {
     family: String,
-    parameters: HashMap<String, f64>,
+    parameters: HashMap<String, Entry>,
 }
 
 impl PriorSpec {
     pub fn build(&self) -> PyResult<Prior> {
-        let value = |name: &str| {
-            self.parameters.get(name).copied().ok_or_else(|| {
-                InputError::new_err(format!("the {} prior lacks its {name}", self.family))
-            })
+        let lacks =
+            |name| InputError::new_err(format!("the {} prior lacks its {name}", self.family));
+        let value = |name| match self.parameters.get(name) {
+            Some(Entry::One(value)) => Ok(*value),
+            _ => Err(lacks(name)),
+        };
+        let list = |name| match self.parameters.get(name) {
+            Some(Entry::Many(values)) => Ok(values.clone()),
+            _ => Err(lacks(name)),
         };
         Ok(match self.family.as_str() {
             "Uniform" => Prior::Uniform { low: value("low")?, high: value("high")? },
             "LogUniform" => Prior::LogUniform { low: value("low")?, high: value("high")? },
             "Normal" => Prior::Normal { mean: value("mean")?, sd: value("sd")? },
+            "TruncatedNormal" => Prior::TruncatedNormal {
+                mean: value("mean")?,
+                sd: value("sd")?,
+                low: value("low").unwrap_or(f64::NEG_INFINITY),
+                high: value("high").unwrap_or(f64::INFINITY),
+            },
+            "Tabulated" => Quantiles::new(list("scores")?, list("values")?, &list("slopes")?)
+                .map(|table| Prior::Tabulated(table.into()))
+                .ok_or_else(|| lacks("ascending quantiles"))?,
             "HalfNormal" => Prior::HalfNormal { scale: value("scale")? },
             "Exponential" => Prior::Exponential { scale: value("scale")? },
             "InverseGamma" => {
@@ -56,8 +79,19 @@ impl PriorSpec {
     }
 }
 
-fn priors(specs: &[PriorSpec]) -> PyResult<Vec<Prior>> {
-    specs.iter().map(PriorSpec::build).collect()
+#[derive(FromPyObject)]
+enum SettingSpec {
+    Fixed(f64),
+    Fitted(PriorSpec),
+}
+
+impl SettingSpec {
+    fn build(self) -> PyResult<Setting> {
+        match self {
+            Self::Fixed(value) => Ok(Setting::Fixed(value)),
+            Self::Fitted(prior) => prior.build().map(Setting::Fitted),
+        }
+    }
 }
 
 /// A `BoundFunction`: from one point's parameters to its curve, or from rows of them to rows.
@@ -91,9 +125,10 @@ fn callback(Function(function, vectorised): Function) -> Callback {
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct KnotSpec {
+struct KnotSpec {
     /// The number of knots that θ holds.
-    pub count: usize,
+    count: usize,
+    shares: Numbers,
     frequency_range: (f64, f64),
     temperature_range: (f64, f64),
     interpolation: String,
@@ -103,7 +138,10 @@ pub struct KnotSpec {
 }
 
 impl KnotSpec {
-    pub fn build(self, channels: &Channels) -> PyResult<FlexKnot> {
+    fn build(self, channels: &Channels) -> PyResult<FlexKnot> {
+        if self.shares.values.len() != channels.count() {
+            return Err(InputError::new_err("the signal prior's shares must match the channels"));
+        }
         let interpolation = match self.interpolation.as_str() {
             "pchip" => Interpolation::Pchip,
             "linear" => Interpolation::Linear,
@@ -119,56 +157,77 @@ impl KnotSpec {
         };
         let bounds =
             KnotBounds { frequency: self.frequency_range, temperature: self.temperature_range };
-        Ok(FlexKnot::new(channels, bounds, interpolation, self.pin, prior))
+        Ok(FlexKnot::new((channels, &self.shares.values), bounds, interpolation, self.pin, prior))
     }
 }
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct ShapeSpec {
+struct ShapeSpec {
     form: String,
-    priors: Vec<PriorSpec>,
+    settings: Vec<SettingSpec>,
     pivot: f64,
     function: Option<Function>,
 }
 
 impl ShapeSpec {
-    pub fn build(self) -> PyResult<Shape> {
-        let form = match (self.form.as_str(), self.function) {
-            (_, Some(function)) => Form::Custom(callback(function)),
-            ("flattened-gaussian", _) => Form::FlattenedGaussian,
-            ("gaussian", _) => Form::Gaussian,
-            ("sinusoid", _) => Form::Sinusoid { pivot: self.pivot },
-            ("damped-sinusoid", _) => Form::DampedSinusoid { pivot: self.pivot },
-            (other, _) => return Err(unknown("signal", other)),
-        };
-        Ok(Shape { form, priors: priors(&self.priors)? })
+    fn build(self) -> PyResult<Shape> {
+        let settings =
+            self.settings.into_iter().map(SettingSpec::build).collect::<PyResult<_>>()?;
+        match (self.function, Profile::named(&self.form)) {
+            (Some(function), _) => Ok(Shape::custom(callback(function), settings)),
+            (None, Some(profile)) => Ok(Shape::built_in(profile, self.pivot, settings)),
+            (None, None) => Err(unknown("shape", &self.form)),
+        }
     }
 }
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
-pub struct CovarianceSpec {
+struct ProcessSpec {
     kernel: String,
     orthogonal: bool,
-    amplitude: PriorSpec,
-    length_scale: PriorSpec,
+    amplitude: SettingSpec,
+    length_scale: SettingSpec,
 }
 
-impl CovarianceSpec {
-    pub fn build(self) -> PyResult<Covariance> {
+impl ProcessSpec {
+    fn build(self) -> PyResult<Process> {
         let kernel = match self.kernel.as_str() {
             "squared-exponential" => Kernel::SquaredExponential,
             "matern32" => Kernel::Matern32,
             "matern52" => Kernel::Matern52,
             other => return Err(unknown("kernel", other)),
         };
-        Ok(Covariance {
-            kernel,
-            orthogonal: self.orthogonal,
-            amplitude: self.amplitude.build()?,
-            length_scale: self.length_scale.build()?,
-        })
+        let settings = [self.amplitude.build()?, self.length_scale.build()?];
+        Ok(Process { kernel, orthogonal: self.orthogonal, settings })
+    }
+}
+
+#[derive(FromPyObject)]
+enum AnyTerm {
+    Knots(KnotSpec),
+    Shape(ShapeSpec),
+    Process(ProcessSpec),
+}
+
+#[derive(FromPyObject)]
+pub struct TermSpecs(Vec<AnyTerm>);
+
+impl TermSpecs {
+    /// The terms, and the number of knots that θ holds.
+    pub fn build(self, channels: &Channels) -> PyResult<(Terms, usize)> {
+        let (mut terms, mut knots) = (Terms::default(), 0);
+        for term in self.0 {
+            match term {
+                AnyTerm::Knots(spec) => {
+                    (knots, terms.flexknot) = (spec.count, Some(spec.build(channels)?))
+                }
+                AnyTerm::Shape(spec) => terms.shapes.push(spec.build()?),
+                AnyTerm::Process(spec) => terms.processes.push(spec.build()?),
+            }
+        }
+        Ok((terms, knots))
     }
 }
 
@@ -229,14 +288,32 @@ impl ForegroundSpec {
             log_determinant: self.anchor.log_determinant,
             tangent: self.tangent.values,
         };
-        Ok(Foreground { form, priors: priors(&self.priors)?, anchor, data: self.data.values })
+        Ok(Foreground {
+            form,
+            priors: self.priors.iter().map(PriorSpec::build).collect::<PyResult<_>>()?,
+            anchor,
+            data: self.data.values,
+        })
     }
 }
 
 #[derive(FromPyObject)]
-enum SettingSpec {
-    Fixed(f64),
-    Fitted(PriorSpec),
+#[pyo3(from_item_all)]
+pub struct BlockSpec {
+    projection: Py<Projection>,
+    channels: Numbers,
+    common: Option<Numbers>,
+}
+
+impl BlockSpec {
+    pub fn build(self) -> Block {
+        Block {
+            channels: self.channels.values.iter().map(|&channel| channel as usize).collect(),
+            projection: self.projection.get().inner.clone(),
+            noise: self.projection.get().noise.clone(),
+            common: self.common.map(|rows| rows.values.into()),
+        }
+    }
 }
 
 #[derive(FromPyObject)]
@@ -255,10 +332,7 @@ impl NoiseShapeSpec {
         if channels == 0 || arrays.iter().any(|values| values.len() != channels) {
             return Err(InputError::new_err("the shape of the noise must match the channels"));
         }
-        let [correlation, index] = [self.correlation, self.index].map(|setting| match setting {
-            SettingSpec::Fixed(value) => Ok(Setting::Fixed(value)),
-            SettingSpec::Fitted(prior) => prior.build().map(Setting::Fitted),
-        });
+        let [correlation, index] = [self.correlation, self.index].map(SettingSpec::build);
         let [log_frequency, gaps, scales] = arrays;
         Ok(Correlated { log_frequency, gaps, scales, settings: [correlation?, index?] })
     }

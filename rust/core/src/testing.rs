@@ -2,17 +2,19 @@
 
 use std::sync::Arc;
 
+use crate::likelihood::blocks::Block;
 use crate::likelihood::channels::Channels;
-use crate::likelihood::correlated::{Correlated, Setting};
+use crate::likelihood::correlated::Correlated;
 use crate::likelihood::noise::{Convention, Noise, Sigma};
 use crate::likelihood::projection::Projection;
 use crate::likelihood::whitener::Whitener;
-use crate::model::{Model, Signal};
-use crate::numeric::prior::Prior;
+use crate::model::{Model, Terms};
+use crate::numeric::prior::{Prior, Setting};
 use crate::numeric::simd::InstructionSet;
 use crate::signal::flexknot::spline::Interpolation;
 use crate::signal::flexknot::{FlexKnot, KnotBounds, SignalPrior};
-use crate::signal::shapes::{Form, Shape};
+use crate::signal::gp::{Kernel, Process};
+use crate::signal::shapes::{Profile, Shape};
 
 /// What a weak model has besides its knots. Each takes another path to the refitted temperatures.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,6 +27,8 @@ pub enum Variant {
     FittedNoise,
     /// With the trough, under a foreground that absorbs one of its two directions only in part.
     Absorbing,
+    /// Knots beside a Gaussian process.
+    WithProcess,
 }
 
 /// FlexKnot on data so weak that the posterior can be drawn from the prior by rejection.
@@ -62,22 +66,25 @@ pub fn model_on(count: usize, variant: Variant) -> Model {
     let channels = Channels::new(&frequency).unwrap();
     let bounds = KnotBounds { frequency: (50.0, 100.0), temperature: (-1.0, 1.0) };
     let prior = SignalPrior::Contrast { scale: 1.0 };
-    let flexknot = FlexKnot::new(&channels, bounds, Interpolation::Pchip, None, prior);
-    let priors =
-        [(0.0, 1.0), (60.0, 90.0), (5.0, 30.0)].map(|(low, high)| Prior::Uniform { low, high });
-    let shapes = Vec::from_iter(
-        (!matches!(variant, Variant::Plain | Variant::FittedNoise))
-            .then(|| Shape { form: Form::Gaussian, priors: priors.to_vec() }),
-    );
-    let signal = Signal { flexknot: Some(flexknot), shapes };
-    Model::new(
-        channels,
-        Arc::new(projection),
-        Arc::new(noise),
-        signal,
-        None,
-        InstructionSet::best(),
-    )
+    let flexknot =
+        FlexKnot::new((&channels, &vec![1.0; count]), bounds, Interpolation::Pchip, None, prior);
+    let uniform = |(low, high)| Setting::Fitted(Prior::Uniform { low, high });
+    let mut terms = Terms { flexknot: Some(flexknot), ..Terms::default() };
+    match variant {
+        Variant::Plain | Variant::FittedNoise => {}
+        Variant::WithProcess => terms.processes.push(Process {
+            kernel: Kernel::SquaredExponential,
+            orthogonal: false,
+            settings: [(0.0, 0.4), (4.0, 20.0)].map(uniform),
+        }),
+        _ => {
+            let settings = [(0.0, 1.0), (60.0, 90.0), (5.0, 30.0)].map(uniform);
+            terms.shapes.push(Shape::built_in(Profile::Gaussian, 75.0, settings.to_vec()));
+        }
+    }
+    let (projection, noise) = (Arc::new(projection), Arc::new(noise));
+    let block = Block { channels: (0..count).collect(), projection, noise, common: None };
+    Model::new(channels, terms, (vec![block], Vec::new()), InstructionSet::best()).unwrap()
 }
 
 pub fn mean_and_error(values: impl Iterator<Item = f64>) -> (f64, f64) {

@@ -9,8 +9,15 @@ from scipy import special, stats
 import dawnfit as df
 from dawnfit import _core, reference
 from dawnfit._inference.samplers.replica import ReplicaTask
-from dawnfit._models.problem import ParametricProblem
-from helpers import FREQUENCY, MISFIT, allowing, assert_evidence, fit_allowing, spectrum_with
+from helpers import (
+    FREQUENCY,
+    MISFIT,
+    allowing,
+    assert_evidence,
+    composed,
+    fit_allowing,
+    spectrum_with,
+)
 
 
 @pytest.fixture(scope="module", params=["edges_exact", "edges_paper", "mock_exact"])
@@ -87,7 +94,7 @@ def test_nested_agrees_with_the_reference(reference_spectrum, values, data, coun
 
 def test_without_the_likelihood_the_prior_comes_back(mock, values):
     """The mock has the channels of EDGES, and the prior depends on nothing else."""
-    problem = ParametricProblem(mock, df.FlexKnot(), None, None, "exact")
+    problem = composed(mock, df.FlexKnot()).exact
     tasks = [ReplicaTask(f"r{r}", problem, 30_000, 0, likelihood=False) for r in range(6)]
     masses = np.array(
         [task.advance(None, 1e5, _core.StopFlag()).output["log_evidence"] for task in tasks]

@@ -12,9 +12,8 @@ import dawnfit as df
 from dawnfit import _core
 from dawnfit._inference.samplers.refinement import PooledRuns, refined_evidence
 from dawnfit._inference.tasks import MemoryStore, Runner
-from dawnfit._models.problem import ParametricProblem
 from dawnfit._results.evidence import Evidence
-from helpers import FREQUENCY, MISFIT, allowing, assert_evidence, spectrum_with
+from helpers import FREQUENCY, MISFIT, allowing, assert_evidence, composed, spectrum_with
 
 needs_polychord = pytest.mark.skipif(
     importlib.util.find_spec("pypolychord") is None, reason="pypolychord is not installed"
@@ -130,7 +129,7 @@ def test_a_refinement_that_the_runs_contradict_is_reported(ripple, monkeypatch):
 
 def test_a_mode_that_one_run_alone_found_widens_the_error():
     random, runs = np.random.default_rng(0), np.repeat(np.arange(4), 500)
-    problem = ParametricProblem(ZEROS, signal_of(two_modes), **PLAIN, convention="exact")
+    problem = composed(ZEROS, signal_of(two_modes), **PLAIN).exact
     errors = []
     for on_the_left in (random.uniform(size=2000) < 0.5, runs == 0):
         theta = SIGMA * random.normal(size=(2000, 2))

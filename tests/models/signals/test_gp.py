@@ -65,7 +65,9 @@ def test_value_and_gradient_match_the_dense_formula(theta, orthogonal, kernel, c
     ]
     for model in on_each_instruction_set(spectrum, signal, noise=df.noise.weights(weights)):
         assert model.log_likelihood(theta) == pytest.approx(value, abs=1e-5, rel=1e-7)
-        np.testing.assert_allclose(model._kernel.gradient(theta), slopes, rtol=2e-4, atol=5e-3)
+        np.testing.assert_allclose(
+            model._kernel.gradient(theta) * theta, slopes, rtol=2e-4, atol=5e-3
+        )
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -94,7 +96,7 @@ def test_signal_draws_follow_the_closed_form(orthogonal, kernel):
     frequency, count = FREQUENCY[::3], 4000
     spectrum = spectrum_with(0.2 * np.sin(frequency / 3), frequency=frequency)
     model = df.Model(spectrum, df.GaussianProcess(orthogonal=orthogonal, kernel=kernel))
-    draws = model._kernel.draw_signals(np.tile([0.5, 6.0, 0.03], (count, 1)), 1)
+    draws = model._kernel.draw_processes(np.tile([0.5, 6.0, 0.03], (count, 1)), 1)
     prior = likelihood_of(spectrum).gp_covariance(0.5, 6.0, orthogonal=orthogonal, kernel=kernel)
     free = np.linalg.svd(reference.polynomial_design(frequency))[2][5:]
     gain = prior @ free.T @ np.linalg.inv(free @ prior @ free.T + 0.03**2 * np.eye(len(free)))

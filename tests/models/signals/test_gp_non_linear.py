@@ -199,15 +199,17 @@ def test_a_foreground_that_cannot_reach_the_data_is_reported():
     spectrum = spectrum_with(WAVE, frequency=FREQUENCY, foreground=sky)
     foreground = foregrounds.log_polynomial(2, priors={"b_1": (-3, -2.5005)})
     result = df.fit(spectrum, df.GaussianProcess(), foreground=foreground, sampler=QUICK)
-    assert result.diagnostics["weighted_sample_size"] > 1000
+    assert result.converged
     assert result.parameters["sigma_noise"]["low"] > 5 * SIGMA
     assert any("cannot fit the part" in warning for warning in result.warnings)
 
 
 @allowing("short chains", "uneven weights")
 def test_uneven_weights_are_reported(monkeypatch):
-    """With no round in which to adapt, the valley's first draws are nearly all wasted."""
-    monkeypatch.setattr("dawnfit._inference.samplers.reweighting._MOST_ROUNDS", 1)
+    """On a lattice that cannot close in on the valley, nearly all the draws are wasted."""
+    monkeypatch.setattr("dawnfit._inference.weighting.lattice._SIDES", {1: (1, 1)})
+    monkeypatch.setattr("dawnfit._inference.weighting.sample._MOST_DRAWS", 4001)
+    monkeypatch.setattr("dawnfit._inference.weighting.sample._MOST_EXPANSIONS", 1)
     sky = reference.ionospheric(FREQUENCY, np.array([740.0, -0.44, -0.69, -0.12, 910.0]))
     spectrum = spectrum_with(WAVE, frequency=FREQUENCY, foreground=sky)
     result = df.fit(

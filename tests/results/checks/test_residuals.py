@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import dawnfit as df
-from dawnfit._data.blocks import Block, Blocks
-from dawnfit._data.frame import Frame
+from dawnfit._likelihood.blocks import Block, Blocks
+from dawnfit._likelihood.frame import Frame
 from dawnfit._results.checks.advice import check_warnings
 from dawnfit._results.checks.run import run_checks
 from helpers import FREQUENCY, MISFIT, allowing, fit_allowing, sky

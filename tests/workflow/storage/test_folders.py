@@ -39,7 +39,7 @@ def test_a_loaded_result_is_the_fitted_one(tmp_path, mock):
 
 def test_the_summary_has_the_documented_shape(mock_folder):
     summary = json.loads((mock_folder / "summary.json").read_text())
-    assert (summary["format"], summary["spectrum"]["channels"]) == (1, 123)
+    assert (summary["format"], summary["spectrum"]["channels"]) == (3, 123)
     flexknot = summary["fits"]["flexknot"]
     assert flexknot["converged"] is True
     assert flexknot["by_knots"]["6"]["logZ_error"] > 0
@@ -61,6 +61,8 @@ def test_every_released_format_opens_whole(folder, tmp_path):
         assert result.samples["sigma_noise"].mean() == pytest.approx(
             result.parameters["sigma_noise"]["mean"]
         )
+        left_over = result.spectrum.temperature - sum(result.components().values())
+        assert left_over.std() < 1.5 * result.parameters["sigma_noise"]["high"]
     assert list(results["flexknot"].by_knots) == [2, 3]
     assert results["gaussian"].best_fit["depth"] > 0
     assert df.write_report(shutil.copytree(folder, tmp_path / "copy")).stat().st_size > 100_000

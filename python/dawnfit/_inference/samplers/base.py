@@ -2,16 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from functools import cached_property
+from typing import Any, ClassVar, cast
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.errors import InputError
 from ..._base.options import Catalogue
 from ..._base.types import Floats, Ints
-from ..._models.problem import ParametricProblem, Problem
+from ..._models.problem import Problem
+from ..._models.signals import Signal
 from ..._results.diagnostics import Diagnostics
 from ..._results.evidence import Evidence
 from ..._results.summary import SamplerSettings
@@ -19,7 +21,7 @@ from ..tasks import Runner
 
 #: Equally weighted draws that a result keeps. They place a mean to 1% of the posterior's width.
 DRAWS = 10_000
-#: A result keeps at most 128 MB of the signal's curves,
+#: A result keeps at most 128 MB of each term's curves,
 _MOST_CURVE_VALUES = 1 << 24
 #: but always enough to leave ten on each side of a 95% band.
 _FEWEST_CURVES = 400
@@ -31,8 +33,6 @@ _ALWAYS_RECORDED = {
     "polychord": ("repeats", "live_points", "slices"),
     "nuts": ("chains", "draws", "warmup", "target_accept"),
 }
-
-P = TypeVar("P", bound=Problem)
 
 
 @dataclass(frozen=True)
@@ -46,24 +46,36 @@ class DeadPoints:
 
 
 @dataclass(frozen=True)
-class Points:
-    """A sampler's points with one number of knots, from one run."""
+class Draws:
+    """Equally weighted, and in random order."""
 
-    knots: int
-    run: int
-    coordinates: Floats
-    log_weights: Floats
+    #: By parameter name.
+    samples: dict[str, Floats]
+    #: The independent run that each came from, and which of the sampler's points it is.
+    run: Ints
+    source: Ints
+    #: Each term's curves for the first draws, of shape (terms, draws, channels).
+    terms: Floats
+
+    @cached_property
+    def total(self) -> Floats:
+        return total_of(self.terms)
+
+    def __getitem__(self, rows: Ints | slice) -> "Draws":
+        samples = {name: column[rows] for name, column in self.samples.items()}
+        return Draws(samples, self.run[rows], self.source[rows], self.terms[:, rows])
+
+
+def total_of(terms: Floats) -> Floats:
+    return np.asarray(terms[0] if len(terms) == 1 else terms.sum(axis=0))
 
 
 @dataclass
 class Posterior:
     evidence: Evidence
-    #: Equally weighted draws in random order, by parameter name.
-    samples: dict[str, Floats]
-    #: The independent run that each draw came from.
-    run: Ints
-    #: The signal at the channels for the first draws.
-    curves: Floats
+    draws: Draws
+    #: From a number of knots, a count and a seed to further draws; None if no point has so many.
+    redraw: Callable[[int, int, int], Draws | None]
     diagnostics: Diagnostics
     #: Reasons not to trust the sampling; none means that it converged.
     faults: list[str]
@@ -71,16 +83,12 @@ class Posterior:
     dead_points: Mapping[str, Callable[[], DeadPoints]] = field(default_factory=dict)
     #: Markov chains as groups of (chain, draw) arrays, under ArviZ's names.
     chains: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
-    #: What the draws were taken from, which covers improbable numbers of knots too.
-    points: Sequence[Points] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sampler(ABC, Generic[P]):
+class Sampler(ABC):
     """The base of all samplers. A field that `setting` makes is also a flag of `dawnfit fit`."""
 
-    #: The problems that it can run.
-    _problem_type: ClassVar[type[Problem]]
     #: What a report cites for it.
     _citations: ClassVar[tuple[str, ...]] = ()
     #: The settings that only limit the work, with None for no limit. They may differ between
@@ -88,21 +96,20 @@ class Sampler(ABC, Generic[P]):
     _budget: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
-    def _sample(self, problem: P, runner: Runner, seed: int) -> Posterior:
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
         """Draws from p(θ | d) ∝ L(θ)·w(θ)·π(θ), and finds Z = ∫ L·w·π dθ / ∫ w·π dθ.
 
         π is the parameters' prior, and w the signal prior, which is 1 without knots. The work goes
         through `runner` as tasks, each with a `task_seed` of `seed`.
         """
 
-    @abstractmethod
-    def _refusal(self, problem: Problem) -> str:
-        """What to tell a user whose problem is of another type."""
+    @classmethod
+    def _suits(cls, terms: list[Signal]) -> bool:
+        """Whether it can sample a model of these terms."""
+        return True
 
-    def _check(self, problem: P) -> None:
+    def _check(self, problem: Problem) -> None:  # noqa: B027 - most samplers take any problem
         """Refuses a problem that this sampler cannot run."""
-        if not isinstance(problem, self._problem_type):
-            raise InputError(self._refusal(problem))
 
     def _used_up(self, diagnostics: Diagnostics) -> str | None:
         """The setting of `_budget` that cut a run short, if one did."""
@@ -125,17 +132,8 @@ class Sampler(ABC, Generic[P]):
         return cast(SamplerSettings, {"name": name, **recorded})
 
 
-SAMPLERS: Catalogue[type[Sampler[Any]]] = Catalogue()
-
-
-class ParametricSampler(Sampler[ParametricProblem]):
-    """A sampler of any signal that is a function of its parameters."""
-
-    _problem_type = ParametricProblem
-
-    def _refusal(self, problem: Problem) -> str:
-        return f"{type(self).__name__} cannot sample a Gaussian process; use NUTS, its default"
+SAMPLERS: Catalogue[type[Sampler]] = Catalogue()
 
 
 def curves_to_keep(problem: Problem) -> int:
-    return max(_FEWEST_CURVES, _MOST_CURVE_VALUES // len(problem.spectrum))
+    return max(_FEWEST_CURVES, _MOST_CURVE_VALUES // len(problem.frequency))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._base.types import Floats
-from ..._models.problem import ProcessProblem
+from ..._models.problem import Problem
 from ..._results.diagnostics import ChainDiagnostics
 from ..tasks import Checkpoint, Runner, task_seed
 from . import mixing
@@ -59,7 +59,7 @@ class ChainOutput(TypedDict):
 @dataclass(frozen=True)
 class ChainTask:
     key: str
-    problem: ProcessProblem
+    problem: Problem
     stage: Stage
     seed: int
 
@@ -78,7 +78,7 @@ class ChainTask:
 
 
 def run_chains(
-    problem: ProcessProblem, runner: Runner, count: int, stage: Stage, seed: int, *, adapt: bool
+    problem: Problem, runner: Runner, count: int, stage: Stage, seed: int, *, adapt: bool
 ) -> Chains:
     """With `adapt`, chains that pass their checks, or the last that the budget allows."""
     label, suffix, rises = "chains", "", 0
@@ -102,8 +102,8 @@ def run_chains(
         label = f"chains again, {stage.draws} draws each of at most {_MOST_DRAWS}"
 
 
-def _assembled(problem: ProcessProblem, stage: Stage, outputs: list[ChainOutput]) -> Chains:
-    names = problem.process_names()
+def _assembled(problem: Problem, stage: Stage, outputs: list[ChainOutput]) -> Chains:
+    names = problem.parameter_names(0)
     rows = np.array([output["rows"] for output in outputs]).reshape(len(outputs), stage.draws, -1)
     theta, positions, statistics = np.split(rows, [len(names), 2 * len(names)], axis=2)
     draws = dict(zip(names, np.moveaxis(theta, 2, 0), strict=True))

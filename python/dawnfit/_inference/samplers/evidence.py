@@ -41,6 +41,6 @@ def combined(
             tuple(runs[:, j].tolist()),
         )
         for j, knots in enumerate(problem.knot_counts)
-        if problem.flexknot
+        if problem.knots
     }
     return Evidence(float(total - log_sum_exp(masses)), error, by_knots)

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..._base.types import Floats
-from ..._models.problem import ProcessProblem
+from ..._models.custom import digest
+from ..._models.problem import Problem
 from ..._results.evidence import Evidence
 from ..tasks import Runner, task_seed
 from .evidence import log_sum_exp
@@ -21,12 +22,20 @@ _TOLERANCE = 0.01
 #: Beyond this many parameters a grid costs more than importance sampling, which then reaches that
 #: error with the first of these numbers of draws unless the posterior is awkward.
 _MOST_GRID_AXES, _DRAWS = 3, (8000, 32_000)
+#: About how long a step of rows takes.
+_STEP_SECONDS = 0.02
 
 
-class ProcessTask(RowsTask[ProcessProblem]):
+class ProcessTask(RowsTask[Problem]):
     @property
     def step(self) -> int:
-        return self.subject.kernel.rows_per_step()
+        problem = self.subject
+        channels, kernel = len(problem.frequency), problem.terms[0].spec.get("kernel")
+        # In seconds a row. Only the squared exponential has a basis of low rank.
+        cost = 2e-5 + (4e-7 if problem.frame.shape else 2e-8) * channels
+        if kernel != "squared-exponential":
+            cost += 3e-8 * channels**2 + 5e-11 * channels**3
+        return 1 + int(_STEP_SECONDS / cost)
 
 
 class DensityTask(ProcessTask):
@@ -44,17 +53,18 @@ class SignalTask(ProcessTask):
 
     @property
     def width(self) -> int:
-        return len(self.subject.spectrum)
+        return len(self.subject.frequency)
 
     def evaluate(self, rows: Floats, start: int) -> Floats:
-        return self.subject.kernel.draw_signals(rows, task_seed(self.seed, f"{self.key}-{start}"))
+        return self.subject.kernel.draw_processes(rows, task_seed(self.seed, f"{self.key}-{start}"))
 
 
-def draw_signals(problem: ProcessProblem, runner: Runner, theta: Floats, seed: int) -> Floats:
-    return map_rows("signals", problem, runner, theta, partial(SignalTask, seed=seed))
+def draw_signals(problem: Problem, runner: Runner, theta: Floats, seed: int) -> Floats:
+    task = partial(SignalTask, seed=seed)
+    return map_rows("signals", problem, runner, theta, task, f"signals-{digest(theta)}")
 
 
-def evidence(problem: ProcessProblem, runner: Runner, positions: Floats, seed: int) -> Evidence:
+def evidence(problem: Problem, runner: Runner, positions: Floats, seed: int) -> Evidence:
     """`positions` are the draws in the sampler's unbounded coordinates."""
     if positions.shape[1] <= _MOST_GRID_AXES:
         return _quadrature(problem, runner, positions)
@@ -69,14 +79,15 @@ def evidence(problem: ProcessProblem, runner: Runner, positions: Floats, seed: i
     return Evidence(draws.logZ, draws.logZ_error)
 
 
-def _quadrature(problem: ProcessProblem, runner: Runner, positions: Floats) -> Evidence:
+def _quadrature(problem: Problem, runner: Runner, positions: Floats) -> Evidence:
     """The evidence by the trapezoid rule, on a grid laid over the draws and well beyond them.
 
     The error is the change on halving the grid, plus the mass on its faces.
     """
     dimension = positions.shape[1]
     # The length scale comes first, so that few of its values are needed; each one costs a basis.
-    order = [1, 0, *range(2, dimension)]
+    keywords = [problem.terms[0].parameters[name][0].name for name in problem.terms[0].priors]
+    order = sorted(range(dimension), key=lambda j: keywords[j : j + 1] != ["length_scale"])
     centre = positions.mean(axis=0)[order]
     root = np.linalg.cholesky(np.cov(positions[:, order].T) + 1e-12 * np.eye(dimension))
     whitened = np.linalg.solve(root, (positions[:, order] - centre).T)

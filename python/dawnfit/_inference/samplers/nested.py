@@ -9,7 +9,7 @@ from ..._base import validate
 from ..._base.core_types import NestedOutput
 from ..._base.errors import InputError
 from ..._base.options import setting
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
 from .base import SAMPLERS, Posterior
@@ -67,16 +67,15 @@ class Nested(NestedSampler):
         if self.precision is not None:
             validate.positive("precision", self.precision)
 
-    def _check(self, problem: ParametricProblem) -> None:
-        super()._check(problem)
-        if problem.flexknot and self.precision is not None:
+    def _check(self, problem: Problem) -> None:
+        if problem.knots and self.precision is not None:
             raise InputError(
                 "Nested takes a precision only for signals without knots; for FlexKnot raise "
                 "repeats (--repeats) instead, or use Tempering"
             )
 
-    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
-        if problem.flexknot or not problem.priors or self.repeats == 1:
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
+        if problem.knots or not problem.dimension(0) or self.repeats == 1:
             return super()._sample(problem, runner, seed)
         precision, most = self.precision or _PRECISION, self.repeats << _DOUBLINGS
         for doubling in range(_DOUBLINGS + 1):
@@ -88,15 +87,13 @@ class Nested(NestedSampler):
                 break
         return runs.posterior(problem, seed)
 
-    def _task(
-        self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner
-    ) -> RunTask:
+    def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> RunTask:
         slices = self.slices or _SLICES_PER_DIMENSION * problem.dimension(knots)
         return NestedTask(key, problem, knots, self.live_points or _LIVE_POINTS, slices, seed)
 
 
 def _refined(
-    problem: ParametricProblem, runner: Runner, runs: Repeats, precision: float, seed: int
+    problem: Problem, runner: Runner, runs: Repeats, precision: float, seed: int
 ) -> Repeats:
     """The runs with the better of their own ln Z and the refined one, if the two agree."""
     pooled = PooledRuns(

@@ -12,12 +12,12 @@ from ..._base.core_types import NestedOutput
 from ..._base.options import setting
 from ..._base.types import Floats
 from ..._core import StopFlag
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..._results.diagnostics import NestedDiagnostics
 from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
-from .base import DeadPoints, ParametricSampler, Points, Posterior
-from .draws import completed, completed_names, equally_weighted
+from .base import DeadPoints, Posterior, Sampler
+from .draws import Points, completed, completed_names, equally_weighted, with_knots
 from .evidence import combined, log_sum_exp, normalised, standard_error
 from .replica import ReplicaTask, by_replica
 
@@ -55,7 +55,7 @@ class RunTask(ABC):
     """One nested run, with one number of knots."""
 
     key: str
-    problem: ParametricProblem
+    problem: Problem
     knots: int
     live_points: int
     slices: int
@@ -69,7 +69,7 @@ class RunTask(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NestedSampler(ParametricSampler):
+class NestedSampler(Sampler):
     """Runs each number of knots several times, and combines the runs by evidence."""
 
     _citations: ClassVar[tuple[str, ...]] = ("Nested sampling: Skilling 2004.",)
@@ -86,17 +86,15 @@ class NestedSampler(ParametricSampler):
             validate.integer("slices", self.slices, 1, 1_000_000)
 
     @abstractmethod
-    def _task(
-        self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner
-    ) -> RunTask:
+    def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> RunTask:
         """A run whose dead points give Z_N = Σᵢ (L·w)ᵢ (Xᵢ₋₁ − Xᵢ), with X the prior volume."""
 
-    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
         return self._repeated(problem, runner, seed, self.repeats).posterior(problem, seed)
 
     def _repeated(
         self,
-        problem: ParametricProblem,
+        problem: Problem,
         runner: Runner,
         seed: int,
         repeats: int,
@@ -145,8 +143,7 @@ class Repeats:
     diagnostics: NestedDiagnostics
     faults: list[str]
 
-    def posterior(self, problem: ParametricProblem, seed: int) -> Posterior:
-        samples, run, curves = equally_weighted(problem, self.groups, seed)
+    def posterior(self, problem: Problem, seed: int) -> Posterior:
         dead_points = {
             key: partial(
                 _dead_points, problem, group.knots, output, task_seed(seed, f"table-{key}")
@@ -155,13 +152,11 @@ class Repeats:
         }
         return Posterior(
             self.evidence,
-            samples,
-            run,
-            curves,
+            equally_weighted(problem, self.groups, seed),
+            partial(with_knots, problem, self.groups),
             self.diagnostics,
             self.faults,
             dead_points,
-            points=self.groups,
         )
 
 
@@ -188,9 +183,9 @@ def _pooled(evidences: Floats, variances: Floats) -> tuple[Floats, Floats]:
     return log_sum_exp(evidences, axis=0) - np.log(repeats), errors
 
 
-def _prior_masses(problem: ParametricProblem, runner: Runner, seed: int) -> tuple[Floats, float]:
+def _prior_masses(problem: Problem, runner: Runner, seed: int) -> tuple[Floats, float]:
     """ln M_N, and the error on ln ΣM_N. Tempering finds them even where w is tiny."""
-    if not problem.flexknot or problem.flexknot._signal_prior == "none":
+    if not problem.knots or problem.knots.spec.get("signal_prior") == "none":
         return np.zeros(len(problem.knot_counts)), 0.0
     tasks = [
         ReplicaTask(f"prior-mass-{replica}", problem, _MASS_SWEEPS, seed, likelihood=False)
@@ -200,9 +195,7 @@ def _prior_masses(problem: ParametricProblem, runner: Runner, seed: int) -> tupl
     return masses.mean(axis=0), float(standard_error(log_sum_exp(masses, axis=1)))
 
 
-def _dead_points(
-    problem: ParametricProblem, knots: int, output: NestedOutput, seed: int
-) -> DeadPoints:
+def _dead_points(problem: Problem, knots: int, output: NestedOutput, seed: int) -> DeadPoints:
     table, _ = completed(problem, output["points"], seed)
     table = np.column_stack([table, output["log_target"], output["birth"]])
     return DeadPoints(completed_names(problem, knots), output["points"].shape[1], table)

@@ -1,19 +1,21 @@
 """The No-U-Turn sampler, for the Gaussian process."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..._base import validate
 from ..._base.errors import InputError
 from ..._base.options import setting
-from ..._models.foreground import NonLinear
-from ..._models.non_linear_process import NonLinearProcess
-from ..._models.problem import SIGMA, Problem, ProcessProblem
+from ..._base.types import Floats
+from ..._models.problem import Problem
+from ..._models.signals import Signal
 from ..tasks import Runner, task_seed
-from . import gp_tasks, reweighting
-from .base import SAMPLERS, Posterior, Sampler, curves_to_keep
-from .chains import FEWEST_EFFECTIVE_DRAWS, FIRST_DRAWS, Stage, chain_faults, run_chains
+from . import gp_tasks
+from .base import SAMPLERS, Draws, Posterior, Sampler, curves_to_keep
+from .chains import FIRST_DRAWS, Stage, chain_faults, run_chains
+from .draws import completed_names, with_coefficients
 
 #: Twenty times what is aimed for, so the posterior is not the one peak that is assumed.
 _LARGEST_EVIDENCE_ERROR = 0.2
@@ -21,8 +23,8 @@ _LARGEST_EVIDENCE_ERROR = 0.2
 
 @SAMPLERS.offer()
 @dataclass(frozen=True, kw_only=True)
-class NUTS(Sampler[ProcessProblem]):
-    """The No-U-Turn sampler of nuts-rs: the Gaussian process's default.
+class NUTS(Sampler):
+    """The No-U-Turn sampler of nuts-rs: the default for a Gaussian process alone.
 
     Args:
         chains: Independent chains.
@@ -32,7 +34,6 @@ class NUTS(Sampler[ProcessProblem]):
         target_accept: Raise it toward 1 to cure divergences.
     """
 
-    _problem_type = ProcessProblem
     _citations = ("NUTS: Hoffman and Gelman 2014, as implemented in nuts-rs.",)
 
     chains: int = setting(4, "independent chains.", "N")
@@ -48,42 +49,43 @@ class NUTS(Sampler[ProcessProblem]):
         if not 0 < validate.number("target_accept", self.target_accept) < 1:
             raise InputError(f"target_accept must lie between 0 and 1, got {self.target_accept}")
 
-    def _refusal(self, problem: Problem) -> str:
-        return (
-            f"NUTS samples only the Gaussian process; for {problem.signal.name} use Tempering "
-            "or Nested (--sampler tempering or nested)"
-        )
+    @classmethod
+    def _suits(cls, terms: list[Signal]) -> bool:
+        return len(terms) == 1 and terms[0]._has_gradient
 
-    def _sample(self, problem: ProcessProblem, runner: Runner, seed: int) -> Posterior:
+    def _check(self, problem: Problem) -> None:
+        if not self._suits([term.signal for term in problem.terms]):
+            names = " with ".join(term.name for term in problem.terms) or "none"
+            raise InputError(
+                "NUTS samples only the Gaussian process, alone and with a scale to fit; for "
+                f"{names} use Tempering or Nested (--sampler tempering or nested)"
+            )
+
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
         first = Stage(self.warmup, self.draws or FIRST_DRAWS, self.target_accept)
         chains = run_chains(problem, runner, self.chains, first, seed, adapt=self.draws is None)
-        _, length, dimension = chains.theta.shape
-        random = np.random.default_rng(task_seed(seed, "resample"))
+        positions = chains.positions.reshape(-1, chains.positions.shape[2])
+        evidence = gp_tasks.evidence(problem, runner, positions, seed)
+        faults = chain_faults(chains.diagnostics) + _evidence_faults(evidence.logZ_error)
+        redraw = partial(_draws, problem, runner, chains.theta)
         # Chains that had to lengthen are thinned, since their draws are far from independent.
-        kept = min(curves_to_keep(problem), self.chains * first.draws)
-        chosen = random.permutation(self.chains * length)[:kept]
-        theta = chains.theta.reshape(-1, dimension)[chosen]
-        diagnostics, faults = chains.diagnostics, chain_faults(chains.diagnostics)
+        draws = redraw(0, min(curves_to_keep(problem), self.chains * first.draws), seed)
+        return Posterior(evidence, draws, redraw, chains.diagnostics, faults, chains=chains.groups)
 
-        if isinstance(problem.foreground, NonLinear):
-            found = reweighting.reweight(NonLinearProcess(problem), runner, theta, seed)
-            evidence, run, curves = found.evidence, found.run, found.curves
-            samples = dict(zip(problem.parameter_names(0), found.theta.T, strict=True))
-            diagnostics = replace(diagnostics, weighted_sample_size=found.effective_size)
-            faults += _weight_faults(found.effective_size)
-        else:
-            positions = chains.positions.reshape(-1, dimension)
-            evidence = gp_tasks.evidence(problem, runner, positions, seed)
-            run, curves = chosen // length, gp_tasks.draw_signals(problem, runner, theta, seed)
-            samples = dict(zip(problem.process_names(), theta.T, strict=True))
-            faults += _evidence_faults(evidence.logZ_error)
-        samples.setdefault(SIGMA, np.full(kept, problem.frame.sigma))
-        noise = np.column_stack([samples[name] for name in [*problem.frame.shape_names, SIGMA]])
-        foreground = problem.frame.projection.draw_foreground(
-            curves, noise, task_seed(seed, "foreground")
-        )
-        samples |= zip(problem.foreground_names(), foreground.T, strict=True)
-        return Posterior(evidence, samples, run, curves, diagnostics, faults, chains=chains.groups)
+
+def _draws(
+    problem: Problem, runner: Runner, chains: Floats, knots: int, count: int, seed: int
+) -> Draws:
+    runs, length, dimension = chains.shape
+    random = np.random.default_rng(task_seed(seed, "resample"))
+    chosen = np.resize(random.permutation(runs * length), count)
+    theta = chains.reshape(-1, dimension)[chosen]
+    terms = gp_tasks.draw_signals(problem, runner, theta, seed)[None]
+    if problem.frame.sigma_is_fixed:
+        theta = np.column_stack([theta, np.full(count, problem.frame.sigma)])
+    table = with_coefficients(problem, theta, terms, task_seed(seed, "foreground"))
+    samples = dict(zip(completed_names(problem, knots), table.T, strict=True))
+    return Draws(samples, chosen // length, chosen, terms)
 
 
 def _evidence_faults(evidence_error: float) -> list[str]:
@@ -92,14 +94,4 @@ def _evidence_faults(evidence_error: float) -> list[str]:
     return [
         f"ln Z is known only to ±{evidence_error:.2f}, since the posterior is far from "
         "one smooth peak. Look at the corner plot, and narrow the priors."
-    ]
-
-
-def _weight_faults(size: float) -> list[str]:
-    if size >= FEWEST_EFFECTIVE_DRAWS:
-        return []
-    return [
-        f"The foreground is so far from linear that the weighted draws are worth only {size:.0f} "
-        "independent ones, so ln Z and the intervals are rough. Narrow its priors, or use a linear "
-        "foreground such as physical."
     ]

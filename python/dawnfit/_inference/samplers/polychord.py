@@ -21,7 +21,7 @@ import numpy as np
 from ... import _core
 from ..._base.core_types import NestedOutput
 from ..._base.errors import InputError, SamplingError
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..tasks import Checkpoint, Runner
 from .base import SAMPLERS, Posterior
 from .nested_runs import NestedSampler, RunTask
@@ -131,18 +131,17 @@ class PolyChord(NestedSampler):
 
     _citations = (*NestedSampler._citations, "PolyChord: Handley, Hobson and Lasenby 2015.")
 
-    def _check(self, problem: ParametricProblem) -> None:
-        super()._check(problem)
+    def _check(self, problem: Problem) -> None:
         if importlib.util.find_spec("pypolychord") is None:
             raise InputError(
                 "PolyChord is not installed, and is not on PyPI: build pypolychord as described at "
                 "https://github.com/PolyChord/PolyChordLite, or use the embedded nested sampler, "
                 "df.Nested() (--sampler nested)"
             )
-        if not (problem.flexknot or problem.priors):
+        if not problem.dimension(problem.knot_counts[0]):
             raise InputError("this model has no parameter for PolyChord to sample; use Nested")
 
-    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
         runs = self._repeated(problem, runner, seed, self.repeats)
         if unfinished := sum(bool(cast(_Output, output)["gave_up"]) for output in runs.outputs):
             fault = (
@@ -153,9 +152,7 @@ class PolyChord(NestedSampler):
             runs = replace(runs, faults=[fault, *runs.faults])
         return runs.posterior(problem, seed)
 
-    def _task(
-        self, key: str, problem: ParametricProblem, knots: int, seed: int, runner: Runner
-    ) -> RunTask:
+    def _task(self, key: str, problem: Problem, knots: int, seed: int, runner: Runner) -> RunTask:
         dimension = problem.dimension(knots)
         # PolyChord's own defaults.
         live_points, slices = self.live_points or 25 * dimension, self.slices or 5 * dimension

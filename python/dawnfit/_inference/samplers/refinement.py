@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..._results.evidence import Evidence
 from ..tasks import Runner
 from .evidence import log_sum_exp, normalised
@@ -41,7 +41,7 @@ class PooledRuns:
 
 
 @dataclass(frozen=True)
-class CubeTask(RowsTask[ParametricProblem]):
+class CubeTask(RowsTask[Problem]):
     """ln(L·π) at each row of normal scores."""
 
     #: The least and the greatest score at which each parameter is evaluated.
@@ -62,7 +62,7 @@ class CubeTask(RowsTask[ParametricProblem]):
 
 
 def refined_evidence(
-    problem: ParametricProblem, runner: Runner, runs: PooledRuns, precision: float, seed: int
+    problem: Problem, runner: Runner, runs: PooledRuns, precision: float, seed: int
 ) -> tuple[Evidence, int]:
     """The evidence, and how many draws it took."""
     from scipy.special import ndtri

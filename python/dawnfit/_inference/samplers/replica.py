@@ -8,14 +8,14 @@ import numpy as np
 from ... import _core
 from ..._base.core_types import ReplicaOutput
 from ..._base.types import Floats
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..tasks import Checkpoint, task_seed
 
 
 @dataclass(frozen=True)
 class ReplicaTask:
     key: str
-    problem: ParametricProblem
+    problem: Problem
     sweeps: int
     seed: int
     likelihood: bool = True
@@ -37,7 +37,7 @@ class ReplicaTask:
 
 
 def by_replica(
-    problem: ParametricProblem,
+    problem: Problem,
     outputs: list[ReplicaOutput],
     quantity: Literal[
         "log_evidence", "log_prior_mass", "evidence_deviations", "prior_mass_deviations"

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.core_types import ReplicaOutput
 from ..._base.types import Floats
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..._results.evidence import Evidence
 from .evidence import combined, log_sum_exp, normalised, standard_error
 from .replica import by_replica
@@ -17,14 +17,14 @@ _DISAGREEMENT = 3
 _NEGLIGIBLE = 1e-3
 
 
-def totals_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Floats:
+def totals_of(problem: Problem, outputs: list[ReplicaOutput]) -> Floats:
     """ln(ΣZ_N / ΣM_N) of each replica."""
     evidences = by_replica(problem, outputs, "log_evidence")
     masses = by_replica(problem, outputs, "log_prior_mass")
     return log_sum_exp(evidences, axis=1) - log_sum_exp(masses, axis=1)
 
 
-def evidence_of(problem: ParametricProblem, outputs: list[ReplicaOutput]) -> Evidence:
+def evidence_of(problem: Problem, outputs: list[ReplicaOutput]) -> Evidence:
     runs = by_replica(problem, outputs, "log_evidence")
     means = replica_mean(runs)
     masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)

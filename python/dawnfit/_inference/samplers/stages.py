@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.core_types import ReplicaOutput
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..tasks import Checkpoint, Runner
 from .replica import ReplicaTask
 from .replica_evidence import GROUPS
@@ -19,7 +19,7 @@ _KEY = "stage"
 class Stages:
     """The stage is noted in the runner's store, so that a resumed run rejoins it."""
 
-    problem: ParametricProblem
+    problem: Problem
     runner: Runner
     replicas: int
     seed: int

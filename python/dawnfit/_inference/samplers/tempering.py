@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from ..._base import validate
 from ..._base.core_types import ReplicaOutput
 from ..._base.options import setting
 from ..._base.types import Floats
-from ..._models.problem import ParametricProblem
+from ..._models.problem import Problem
 from ..._results.diagnostics import Diagnostics, StopReason, TemperingDiagnostics
 from ..._results.evidence import Evidence
 from ..tasks import Runner
-from .base import SAMPLERS, ParametricSampler, Points, Posterior
-from .draws import equally_weighted
+from .base import SAMPLERS, Posterior, Sampler
+from .draws import Points, equally_weighted, with_knots
 from .replica import by_replica
 from .replica_evidence import evidence_of, totals_of
 from .stages import Stages
@@ -36,7 +37,7 @@ _PROBABLE = 0.01
 
 @SAMPLERS.offer()
 @dataclass(frozen=True, kw_only=True)
-class Tempering(ParametricSampler):
+class Tempering(Sampler):
     """Reversible-jump parallel tempering over the number of knots: FlexKnot's default.
 
     It runs until `precision` is met or its budget is used up, and the result says which. With an
@@ -82,14 +83,17 @@ class Tempering(ParametricSampler):
         )
         return has_sweeps and super()._goes_beyond(settings, diagnostics)
 
-    def _sample(self, problem: ParametricProblem, runner: Runner, seed: int) -> Posterior:
+    def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
         stages = Stages(problem, runner, self.replicas, seed)
         outputs, stopped_by = self._run(stages)
         evidence, totals = evidence_of(problem, outputs), totals_of(problem, outputs)
         groups = [
             group for run, output in enumerate(outputs) for group in _points(problem, run, output)
         ]
-        samples, run, curves = equally_weighted(problem, groups, seed)
+        draws, redraw = (
+            equally_weighted(problem, groups, seed),
+            partial(with_knots, problem, groups),
+        )
         diagnostics = TemperingDiagnostics(
             stopped_by=stopped_by,
             sweeps=stages.sweeps,
@@ -100,7 +104,7 @@ class Tempering(ParametricSampler):
             independent_draws=[int(output["independent_draws"]) for output in outputs],
         )
         faults = self._faults(evidence, totals, outputs, stopped_by)
-        return Posterior(evidence, samples, run, curves, diagnostics, faults, points=groups)
+        return Posterior(evidence, draws, redraw, diagnostics, faults)
 
     def _run(self, stages: Stages) -> tuple[list[ReplicaOutput], StopReason]:
         label = "resuming" if stages.sweeps else "warming up"
@@ -200,7 +204,7 @@ def _probable_errors(evidence: Evidence) -> dict[int, float]:
     return {n: k.logZ_error for n, k in evidence.by_knots.items() if k.probability >= _PROBABLE}
 
 
-def _points(problem: ParametricProblem, run: int, output: ReplicaOutput) -> list[Points]:
+def _points(problem: Problem, run: int, output: ReplicaOutput) -> list[Points]:
     """One replica's draws, weighted by its own evidences, which undoes the bias on N."""
     evidences = by_replica(problem, [output], "log_evidence")[0]
     lengths, groups = output["lengths"], []

@@ -1,42 +1,36 @@
 """What all signals share, and their sums."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar
+from enum import IntEnum
+from typing import ClassVar, cast
 
-from ..._base.core_types import ShapeSpec
+from ..._base.core_types import TermSpec
 from ..._base.errors import InputError
 from ..._base.options import Catalogue
-from ..._base.types import Floats
-from ...priors import Prior
-from ..settings import Kind, SignalSettings
+from ..custom import BoundFunction
+from ..grid import Grid
+from ..parameters import Parameter, Setting, described
+from ..settings import SignalSettings
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter of a built-in signal, as priors, labels and `dawnfit simulate` know it."""
+class Rank(IntEnum):
+    """The order in which θ holds the terms' parameters."""
 
-    name: str
-    unit: str = ""
-    #: LaTeX without dollar signs; by default the name is shown.
-    symbol: str | None = None
-    positive: bool = False
-    #: Whether it is an angle, so that a prior of a whole turn has no bounds to press on.
-    periodic: bool = False
-    #: Its prior for a band from low to high in MHz, where none is given.
-    from_band: Callable[[float, float], Prior] | None = None
-    #: Its value in a simulation, where none is given.
-    example: float = 0.0
+    KNOTS = 0
+    SHAPE = 1
+    PROCESS = 2
 
 
 class Signal:
-    """The base of all signal models. Parametric ones add: `FlexKnot() + Sinusoid()`."""
+    """The base of all signal models. They add: `FlexKnot() + Sinusoid()`."""
 
     _name: str
-    _kind: Kind
+    _rank = Rank.SHAPE
     #: Those that are not a knot's, in the order of θ.
     _parameters: ClassVar[tuple[Parameter, ...]] = ()
+    #: Whether a model of this term alone has a gradient, and a parameter to take it in.
+    _has_gradient = False
+    #: Whether it is kept from having any part along the foreground.
+    _orthogonal = False
 
     @property
     def name(self) -> str:
@@ -51,48 +45,53 @@ class Signal:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name!r}>"
 
-    def _parts(self) -> list["Signal"]:
-        return [self]
-
     def _addends(self) -> list["Signal"]:
         """What this brings to a sum."""
-        return self._parts()
+        return [self]
 
-    def _shape_specs(self, frequency: Floats) -> list[ShapeSpec]:
-        """The terms of fixed form that the core adds to the curve through any knots."""
-        return []
+    def _terms(self) -> list["Signal"]:
+        """What this brings to a model."""
+        return [self]
 
-    def _priors(self, frequency: Floats) -> dict[str, Prior]:
-        """The prior of each parameter that is not a knot's."""
+    def _settings(self, grid: Grid) -> dict[Parameter, Setting]:
+        """The value or the prior of each parameter that is not a knot's."""
         return {}
 
-    def _describe(self, frequency: Floats) -> SignalSettings:
-        priors = {name: repr(prior) for name, prior in self._priors(frequency).items()}
-        return {"name": self._name, "priors": priors}
+    def _spec(self, grid: Grid) -> TermSpec:
+        """A term as the core takes it."""
+        raise NotImplementedError
+
+    def _bound(self, grid: Grid) -> BoundFunction | None:
+        """The user's function, if it is one."""
+        return None
+
+    def _describe(self, grid: Grid) -> SignalSettings:
+        settings = {parameter.name: each for parameter, each in self._settings(grid).items()}
+        return cast(SignalSettings, {"name": self._name, **described(settings)})
 
 
 SIGNALS: Catalogue[type[Signal]] = Catalogue()
 
 
 class Sum(Signal):
-    def __init__(self, parts: list[Signal]) -> None:
-        flexknots = sum(part._kind is Kind.FLEXKNOT for part in parts)
-        if flexknots > 1:
-            raise InputError("a sum may hold one FlexKnot; give that one more knots instead")
-        self._name = "+".join(part.name for part in parts)
-        self._kind = Kind.FLEXKNOT if flexknots else Kind.SHAPE
-        self._terms = sorted(parts, key=lambda part: part._kind is not Kind.FLEXKNOT)
+    def __init__(self, addends: list[Signal]) -> None:
+        require_one_flexknot(addends)
+        self._name = "+".join(each.name for each in addends)
+        self._each = sorted(addends, key=lambda each: each._rank)
 
-    def _parts(self) -> list[Signal]:
-        return self._terms
+    def _addends(self) -> list[Signal]:
+        return self._each
 
-    def _shape_specs(self, frequency: Floats) -> list[ShapeSpec]:
-        return [spec for part in self._terms for spec in part._shape_specs(frequency)]
+    def _terms(self) -> list[Signal]:
+        return [term for each in self._each for term in each._terms()]
 
-    def _describe(self, frequency: Floats) -> SignalSettings:
-        return {"name": self._name, "terms": [part._describe(frequency) for part in self._terms]}
+    def _describe(self, grid: Grid) -> SignalSettings:
+        return {"name": self._name, "terms": [each._describe(grid) for each in self._each]}
 
 
-def rounded_band(frequency: Floats) -> tuple[float, float]:
-    """The band rounded outward to 5 MHz."""
-    return 5.0 * math.floor(frequency[0] / 5), 5.0 * math.ceil(frequency[-1] / 5)
+def require_one_flexknot(terms: list[Signal]) -> None:
+    if sum(term._rank is Rank.KNOTS for term in terms) > 1:
+        raise InputError(
+            "a model may hold one FlexKnot, since no data could tell two apart; give that one more "
+            "knots, or make the other a Gaussian process"
+        )

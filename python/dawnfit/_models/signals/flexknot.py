@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import cast, get_args
 
+import numpy as np
+
 from ..._base import validate
 from ..._base.core_types import Interpolation, KnotOptions, KnotSpec, SignalPriorName
 from ..._base.errors import InputError
 from ..._base.options import Option, either
-from ..._base.types import Floats
-from ..settings import Kind, SignalSettings
-from .base import SIGNALS, Signal, rounded_band
+from ..grid import Grid
+from ..settings import SignalSettings
+from ..table import FLEXKNOT
+from .base import SIGNALS, Rank, Signal
 
 MOST_KNOTS = 100
 _INTERPOLATIONS: tuple[Interpolation, ...] = get_args(Interpolation)
@@ -58,8 +61,8 @@ class FlexKnot(Signal):
         pin: A (frequency, temperature) that the curve must pass through, as one more, fixed knot.
     """
 
-    _kind = Kind.FLEXKNOT
-    _name = _kind.value
+    _name = FLEXKNOT
+    _rank = Rank.KNOTS
 
     def __init__(
         self,
@@ -96,8 +99,8 @@ class FlexKnot(Signal):
         """The numbers of knots, ascending."""
         return self._knots
 
-    def _options(self, frequency: Floats) -> KnotOptions:
-        low, high = self._frequency_range or rounded_band(frequency)
+    def _options(self, grid: Grid) -> KnotOptions:
+        frequency, (low, high) = grid.frequency, self._frequency_range or grid.band
         if high < frequency[0] or low > frequency[-1]:
             raise InputError(
                 f"the knots' range, {low:g} to {high:g} MHz, misses the spectrum "
@@ -112,13 +115,11 @@ class FlexKnot(Signal):
             "pin": self._pin,
         }
 
-    def _spec(self, frequency: Floats) -> KnotSpec:
-        return {**self._options(frequency), "count": self._knots[-1]}
+    def _spec(self, grid: Grid) -> KnotSpec:
+        pointwise = self._signal_prior == "pointwise"
+        shares = grid.shares() if pointwise else np.ones(len(grid.frequency))
+        return {**self._options(grid), "count": self._knots[-1], "shares": shares}
 
-    def _describe(self, frequency: Floats) -> SignalSettings:
-        options = self._options(frequency)
+    def _describe(self, grid: Grid) -> SignalSettings:
+        options = self._options(grid)
         return cast(SignalSettings, {"name": self._name, "knots": self._knots, **options})
-
-
-def knot_names(count: int) -> list[str]:
-    return [f"{axis}_{knot}" for axis in ("nu", "T") for knot in range(1, count + 1)]

@@ -3,21 +3,22 @@
 from typing import get_args
 
 from ..._base import validate
-from ..._base.core_types import CovarianceSpec, KernelName
-from ..._base.errors import InputError
+from ..._base.core_types import KernelName, ProcessSpec
 from ..._base.options import Option, either
-from ..._base.types import Floats
-from ...priors import Exponential, InverseGamma, Prior, _as_prior, _PriorLike
-from ..settings import Kind, SignalSettings
-from .base import SIGNALS, Parameter, Signal
+from ...priors import Exponential, InverseGamma, Prior, _PriorLike
+from ..grid import Grid
+from ..parameters import POSITIVE, Parameter, Setting, spec_of
+from ..settings import SignalSettings
+from ..table import ORTHOGONAL_GP, PLAIN_GP
+from .base import SIGNALS, Rank, Signal
 
 _KERNELS: tuple[KernelName, ...] = get_args(KernelName)
 #: The paper's priors.
 _AMPLITUDE, _LENGTH_SCALE = Exponential(1.0), InverseGamma(5.0, 75.0)
 
 
-@SIGNALS.offer(Kind.PLAIN_GP.value, implied={"orthogonal": False})
-@SIGNALS.offer(Kind.ORTHOGONAL_GP.value, kernel=Option(f"{either(_KERNELS)}.", "NAME"))
+@SIGNALS.offer(PLAIN_GP, implied={"orthogonal": False})
+@SIGNALS.offer(ORTHOGONAL_GP, kernel=Option(f"{either(_KERNELS)}.", "NAME"))
 class GaussianProcess(Signal):
     """A smooth random curve, with θ = (amplitude, length_scale).
 
@@ -28,9 +29,10 @@ class GaussianProcess(Signal):
         length_scale: The prior on its correlation length, in MHz.
     """
 
+    _rank = Rank.PROCESS
     _parameters = (
-        Parameter("amplitude", "K", positive=True),
-        Parameter("length_scale", "MHz", r"\ell", positive=True),
+        Parameter("amplitude", "K", domain=POSITIVE),
+        Parameter("length_scale", "MHz", r"\ell", domain=POSITIVE),
     )
 
     def __init__(
@@ -41,30 +43,24 @@ class GaussianProcess(Signal):
         amplitude: _PriorLike = _AMPLITUDE,
         length_scale: _PriorLike = _LENGTH_SCALE,
     ) -> None:
-        self._kind = Kind.ORTHOGONAL_GP if orthogonal else Kind.PLAIN_GP
-        self._name = self._kind.value
+        self._orthogonal = bool(orthogonal)
+        self._name = ORTHOGONAL_GP if orthogonal else PLAIN_GP
         self._kernel = validate.one_of("kernel", kernel, _KERNELS)
-        self._chosen = {
-            "amplitude": _as_prior("amplitude", amplitude, positive=True),
-            "length_scale": _as_prior("length_scale", length_scale, positive=True),
-        }
+        given = zip(self._parameters, (amplitude, length_scale), strict=True)
+        self._chosen = {parameter: parameter.setting(value) for parameter, value in given}
+        self._has_gradient = any(isinstance(each, Prior) for each in self._chosen.values())
 
-    def _addends(self) -> list[Signal]:
-        raise InputError(
-            "a Gaussian process cannot be added to another signal, since its likelihood "
-            "integrates the signal out; fit the two separately"
-        )
-
-    def _priors(self, frequency: Floats) -> dict[str, Prior]:
+    def _settings(self, grid: Grid) -> dict[Parameter, Setting]:
         return self._chosen
 
-    def _spec(self) -> CovarianceSpec:
+    def _spec(self, grid: Grid) -> ProcessSpec:
+        amplitude, length_scale = map(spec_of, self._chosen.values())
         return {
             "kernel": self._kernel,
-            "orthogonal": self._kind is Kind.ORTHOGONAL_GP,
-            "amplitude": self._chosen["amplitude"]._spec(),
-            "length_scale": self._chosen["length_scale"]._spec(),
+            "orthogonal": self._orthogonal,
+            "amplitude": amplitude,
+            "length_scale": length_scale,
         }
 
-    def _describe(self, frequency: Floats) -> SignalSettings:
-        return super()._describe(frequency) | {"kernel": self._kernel}
+    def _describe(self, grid: Grid) -> SignalSettings:
+        return super()._describe(grid) | {"kernel": self._kernel}

@@ -6,10 +6,12 @@ from typing import ClassVar
 from ..._base.core_types import ShapeSpec
 from ..._base.errors import InputError
 from ..._base.types import Floats
-from ...priors import Prior, _as_prior, _PriorLike
-from ..custom import BoundFunction, CurveFunction, checked_priors
-from ..settings import Kind, SignalSettings
-from .base import SIGNALS, Signal, rounded_band
+from ...priors import _PriorLike
+from ..custom import BoundFunction, CurveFunction, checked_settings
+from ..grid import Grid
+from ..parameters import Parameter, Setting, spec_of
+from ..settings import SignalSettings
+from .base import SIGNALS, Signal
 
 #: In MHz: the paper's reference frequency.
 PIVOT = 75.0
@@ -18,7 +20,6 @@ PIVOT = 75.0
 class Shape(Signal):
     """A curve of fixed form, s(ν; θ). Subclassing with a `name` declares it everywhere."""
 
-    _kind = Kind.SHAPE
     _pivot = PIVOT
     #: s(ν; θ) in plain NumPy, with the parameters as keywords. The core has the same by name.
     _curve: ClassVar[Callable[..., Floats]]
@@ -30,19 +31,18 @@ class Shape(Signal):
 
     def __init__(self, **priors: _PriorLike | None) -> None:
         self._chosen = {
-            p.name: _as_prior(p.name, priors[p.name], positive=p.positive)
+            p.name: p.setting(priors[p.name])
             for p in self._parameters
             if priors[p.name] is not None or p.from_band is None
         }
 
-    def _priors(self, frequency: Floats) -> dict[str, Prior]:
-        band = rounded_band(frequency)
-        defaults = {p.name: p.from_band(*band) for p in self._parameters if p.from_band}
-        return {p.name: (defaults | self._chosen)[p.name] for p in self._parameters}
+    def _settings(self, grid: Grid) -> dict[Parameter, Setting]:
+        defaults = {p.name: p.from_band(*grid.band) for p in self._parameters if p.from_band}
+        return {p: (defaults | self._chosen)[p.name] for p in self._parameters}
 
-    def _shape_specs(self, frequency: Floats) -> list[ShapeSpec]:
-        priors = [prior._spec() for prior in self._priors(frequency).values()]
-        return [{"form": self._name, "priors": priors, "pivot": self._pivot, "function": None}]
+    def _spec(self, grid: Grid) -> ShapeSpec:
+        settings = list(map(spec_of, self._settings(grid).values()))
+        return {"form": self._name, "settings": settings, "pivot": self._pivot, "function": None}
 
 
 class CustomSignal(Signal):
@@ -51,14 +51,11 @@ class CustomSignal(Signal):
     Args:
         function: `function(frequency, **parameters)` returns K at frequencies in MHz. It may return
             inf to exclude a point, and may be called from several threads at once.
-        priors: The prior of each parameter, by name.
+        priors: The prior of each parameter by name, or a number that fixes it.
         name: What results call this signal.
         vectorised: Whether one call serves m points. Each parameter is then an array of shape
             (m, 1), and the function returns shape (m, channels).
     """
-
-    _kind = Kind.SHAPE
-    _vectorised = False
 
     def __init__(
         self,
@@ -71,22 +68,18 @@ class CustomSignal(Signal):
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"name must be some text, got {name!r}")
         self._name, self._function = name, function
-        self._given, self._vectorised = checked_priors(function, priors, vectorised), vectorised
+        self._given, self._vectorised = checked_settings(function, priors, vectorised), vectorised
 
-    def _priors(self, frequency: Floats) -> dict[str, Prior]:
-        return self._given
+    def _settings(self, grid: Grid) -> dict[Parameter, Setting]:
+        return {Parameter(name): setting for name, setting in self._given.items()}
 
-    def _bound(self, frequency: Floats) -> BoundFunction:
-        return BoundFunction(self._function, self._given, frequency, self._vectorised)
+    def _bound(self, grid: Grid) -> BoundFunction:
+        return BoundFunction(self._function, self._given, grid.frequency, self._vectorised)
 
-    def _shape_specs(self, frequency: Floats) -> list[ShapeSpec]:
-        priors = [prior._spec() for prior in self._given.values()]
-        function = self._bound(frequency).checked()
-        return [{"form": self._name, "priors": priors, "pivot": PIVOT, "function": function}]
+    def _spec(self, grid: Grid) -> ShapeSpec:
+        function = self._bound(grid).checked()
+        settings = list(map(spec_of, function.priors.values()))
+        return {"form": self._name, "settings": settings, "pivot": PIVOT, "function": function}
 
-    def _describe(self, frequency: Floats) -> SignalSettings:
-        bound = self._bound(frequency)
-        return super()._describe(frequency) | {
-            "function": bound.name,
-            "outputs": bound.fingerprint(),
-        }
+    def _describe(self, grid: Grid) -> SignalSettings:
+        return {**super()._describe(grid), **self._bound(grid).describe()}

@@ -1,38 +1,45 @@
-"""The built-in shapes. Each argument is the prior of the parameter that it names.
+"""The built-in shapes. Each argument is the prior of its parameter, or a number that fixes it.
 
 A class here is the whole declaration of a shape in Python: its export from `dawnfit`, its name in
 `--signal`, its parameters in `--prior` and `simulate`, and their labels all follow from it.
 """
 
 import math
+from functools import partial
 
 from ... import reference
 from ..._base import validate
-from ..._base.types import Floats
 from ...datasets import _TROUGH
 from ...priors import LogUniform, Uniform, _PriorLike
-from ..settings import Kind, SignalSettings
-from .base import SIGNALS, Parameter, Signal
+from ..grid import Grid
+from ..parameters import POSITIVE, Parameter
+from ..settings import SignalSettings
+from .base import SIGNALS, Signal
 from .shape import PIVOT, Shape
+
+
+def _up_to_band(parts: int, low: float, high: float) -> Uniform:
+    return Uniform((high - low) / parts, high - low)
+
 
 _DEPTH = Parameter("depth", "K", example=_TROUGH["depth"])
 _CENTRE = Parameter("centre", "MHz", r"\nu_0", from_band=Uniform, example=_TROUGH["centre"])
 _WIDTH = Parameter(
     "width",
     "MHz",
-    positive=True,
+    domain=POSITIVE,
     # From a few channels of a typical spectrum, to a trough that is as wide as the band.
-    from_band=lambda low, high: Uniform((high - low) / 50, high - low),
+    from_band=partial(_up_to_band, 50),
     example=_TROUGH["width"],
 )
-_TAU = Parameter("tau", symbol=r"\tau", positive=True, example=_TROUGH["tau"])
+_TAU = Parameter("tau", symbol=r"\tau", domain=POSITIVE, example=_TROUGH["tau"])
 _AMPLITUDE = Parameter("amplitude", "K", example=0.05)
 _PERIOD = Parameter(
     "period",
     "MHz",
-    positive=True,
+    domain=POSITIVE,
     # From one to ten cycles in the band: the foreground absorbs a slower wave.
-    from_band=lambda low, high: Uniform((high - low) / 10, high - low),
+    from_band=partial(_up_to_band, 10),
     example=12.5,
 )
 _PHASE = Parameter("phase", "rad", periodic=True, example=0.0)
@@ -83,8 +90,8 @@ class _Wave(Shape):
         super().__init__(**priors)
         self._pivot = validate.positive("pivot", pivot)
 
-    def _describe(self, frequency: Floats) -> SignalSettings:
-        return super()._describe(frequency) | {"pivot": self._pivot}
+    def _describe(self, grid: Grid) -> SignalSettings:
+        return super()._describe(grid) | {"pivot": self._pivot}
 
 
 class Sinusoid(_Wave, name="sinusoid"):
@@ -120,9 +127,11 @@ class DampedSinusoid(_Wave, name="damped-sinusoid"):
         super().__init__(pivot, amplitude=amplitude, period=period, phase=phase, index=index)
 
 
-@SIGNALS.offer(Kind.NONE.value)
+@SIGNALS.offer("none")
 class NoSignal(Signal):
-    """Foreground and noise alone: the null of a Bayes factor."""
+    """The foreground, the noise and any systematics alone: the null of a Bayes factor."""
 
-    _kind = Kind.NONE
-    _name = _kind.value
+    _name = "none"
+
+    def _terms(self) -> list[Signal]:
+        return []

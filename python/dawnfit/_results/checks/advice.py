@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..outline import Kind
 from ..result import Result
 from ..summary import Outlier
 from .joint_advice import agreement_warning, halves_warning, shared_foreground
@@ -82,7 +81,7 @@ def _correlation(result: Result) -> str:
 def _variance(result: Result) -> str:
     check, noise = result._checks["variance"], result._settings["noise"]
     index, given = check["index"], noise.get("index", 0.0)
-    data = sum(len(block.channels) for block in result._blocks.members)
+    data = result._blocks.size
     # The error of a slope that is fitted to the sizes of normal noise.
     sloped = abs(index) > 2 * 0.76 / (np.log(result.frequency).std() * data**0.5)
     how = f"about as ν^{index:.1f}" if sloped else "though not as a power of ν"
@@ -97,7 +96,7 @@ def _variance(result: Result) -> str:
         )
     else:
         if isinstance(given, str):
-            given = result.parameters["noise_index"]["median"]
+            given = result._statistics["noise_index"]["median"]
         # Correlated noise keeps a spectrum's weights and errors, but not the sky's own slope.
         centre = round(index + (-2.5 if noise["name"] == "radiometric" else given))
         low, high = centre - _INDEX_ROOM, centre + _INDEX_ROOM
@@ -123,7 +122,7 @@ def _outliers(result: Result) -> str:
     masks = dict.fromkeys(f"--mask {_around(result, each['frequency'])[1]}" for each in named)
     one = len(channels) == 1
     remedy = f"remove {'it' if one else 'them'} with mask ({' '.join(masks)})"
-    if result._joint:
+    if result._is_joint:
         numbers = dict.fromkeys(f"--leave-out {each['spectrum']}" for each in named)
         remedy += f", which acts on every spectrum, or drop whole spectra ({' '.join(numbers)})"
     if len(result._failed_checks) > 1 and not _has_gross_outlier(result):
@@ -138,8 +137,8 @@ def _outliers(result: Result) -> str:
 
 def _place(result: Result, outlier: Outlier) -> str:
     where = ""
-    if result._joint:
-        spectra = result._joint.spectra
+    if "spectrum" in outlier:
+        spectra = result._spectra
         where = f" of {spectra.title(spectra.numbers.index(outlier['spectrum']))}"
     frequency = _around(result, outlier["frequency"])[0]
     return f"{frequency} MHz{where}, by {outlier['excess']:+.2g} K"
@@ -154,10 +153,10 @@ def _around(result: Result, frequency: float) -> tuple[str, str]:
 
 
 def _misfit(result: Result) -> str:
-    if result._kind is Kind.NONE:
+    if not result._table.signal:
         return "the data hold a signal, which this fit leaves out"
-    if result._joint and len(result._blocks.members) == 1:
+    if result._is_joint and len(result._blocks.members) == 1:
         return f"{shared_foreground(result)} does not span the sky, or the signal does not fit"
-    if result._kind is Kind.SHAPE:
+    if not result._table.free_form:
         return "the signal's shape or the foreground does not fit: try a free-form signal"
     return "the data hold structure that neither the signal nor the foreground can follow"

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from ..._data.blocks import Block, Blocks
-from ..._data.smooth import smooth_curves
+from ..._likelihood.blocks import Block, Blocks
+from ..._likelihood.smooth import smooth_curves
 
 #: Parts of the largest curvature below which a direction is lost in rounding: for a curve that is
 #: fitted out, and for one that is tested after that.

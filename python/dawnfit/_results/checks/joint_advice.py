@@ -8,8 +8,7 @@ SPLITS = {"odd_even": "odd and even", "first_last": "first and last"}
 
 
 def agreement_warning(result: Result, p: str) -> str:
-    assert result._joint is not None
-    check, spectra = result._checks["agreement"], result._joint.spectra
+    check, spectra = result._checks["agreement"], result._spectra
     sentences = []
     if check["widespread"]:
         sentences.append(

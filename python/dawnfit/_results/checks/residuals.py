@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.types import Floats, Ints
-from ..._data.blocks import Block, Blocks
-from ..._data.frame import Frame
+from ..._likelihood.blocks import Block, Blocks
+from ..._likelihood.frame import Frame
 
 #: The draws that are used place a score to a sixteenth of its scatter over the posterior. Much
 #: data get fewer, since the fit then absorbs almost none of the noise.

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..._base.types import Floats
-from ..._data.blocks import Blocks
+from ..._likelihood.blocks import Blocks
 from ..summary import AgreementCheck, Check, Checks, HalvesCheck, Outlier
 from .agreement import agreement_of
 from .departures import Departures

@@ -9,21 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._inference.samplers.base import DeadPoints, Posterior
-from ..._results.labels import symbol
+from ..._models.table import Table
 from .files import replacing, write_text
 
 #: One format call for a block is much quicker than one a row, and a block's text is about 1 MB.
 _ROWS_AT_ONCE = 2000
 
 
-def write_chains(folder: Path, stem: str, posterior: Posterior) -> None:
+def write_chains(folder: Path, stem: str, posterior: Posterior, table: Table) -> None:
     for label, make in posterior.dead_points.items():
-        _write_dead_points(folder, f"{stem}_{label}", make())
+        _write_dead_points(folder, f"{stem}_{label}", make(), table)
     if posterior.chains:
         _write_netcdf(folder / f"{stem}.nc", posterior.chains)
 
 
-def _write_dead_points(folder: Path, root: str, dead: DeadPoints) -> None:
+def _write_dead_points(folder: Path, root: str, dead: DeadPoints, table: Table) -> None:
     """PolyChord's format. The contours keep every digit, since their order defines the run."""
     row = " ".join(["%.9g"] * len(dead.names) + ["%r"] * 2) + "\n"
     with replacing(folder / f"{root}_dead-birth.txt") as partial, partial.open("w") as file:
@@ -33,7 +33,7 @@ def _write_dead_points(folder: Path, root: str, dead: DeadPoints) -> None:
     lines = []
     for column, name in enumerate(dead.names):
         word = re.sub(r"\W", "_", name, flags=re.ASCII)
-        label = symbol(name) or r"\mathrm{" + word.replace("_", r"\_") + "}"
+        label = table[name].symbol or r"\mathrm{" + word.replace("_", r"\_") + "}"
         lines.append(f"{word}{'*' if column >= dead.sampled else ''} {label}\n")
     write_text(folder / f"{root}.paramnames", "".join(lines))
 

@@ -40,7 +40,7 @@ class ResultFolder:
         self._path, self._spectra, self._truth, self._overviews = path, spectra, truth, overviews
         self._work = layout.work_folder(path, _core.VERSION)
         self._summary: FolderSummary = {
-            "format": layout.format_for(purpose),
+            "format": layout.FORMAT,
             "spectrum": layout.describe_spectrum(spectra.mean),
             "fits": {},
             "analysis": purpose,
@@ -71,7 +71,8 @@ class ResultFolder:
                 key=lambda path: (path.parent == self._work, path.stat().st_mtime),
             )
             fits = json.loads(latest.read_text("utf-8"))
-            return layout.read_fits(self._path, self._summary | {"fits": fits})
+            # The record does not say which format its fits are in, so any will do.
+            return layout.read_fits(self._path, self._summary | {"fits": fits, "format": 1})
         return {}
 
     def begin(self, name: str) -> DiskStore:
@@ -87,7 +88,7 @@ class ResultFolder:
         if not fits:  # Any earlier fit was written, or read, along with it.
             layout.write_spectra(self._path, self._spectra, self._truth)
         layout.write_fit(self._path, result)
-        write_chains(self._path / layout.CHAINS, file_stem(result.name), posterior)
+        write_chains(self._path / layout.CHAINS, file_stem(result.name), posterior, result._table)
         fits[result.name] = result._summary
         self._summary["fits"] = {name: fits[name] for name in names if name in fits}
         write_json(self._work / _FINISHED, self._summary["fits"])

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._data.frame import Frame
-from ..._data.noise_shape import NoiseShape
-from ..._data.reduced import ReducedFrame
+from ..._likelihood.frame import Frame
+from ..._likelihood.noise_shape import NoiseShape
+from ..._likelihood.reduced import ReducedFrame
 
 _SHAPE = "shape_"
 

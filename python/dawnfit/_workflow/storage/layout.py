@@ -1,7 +1,10 @@
 """The files of a result folder, which docs/results.md describes."""
 
+import contextlib
 import json
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,27 +12,32 @@ from ..._base.errors import FolderError
 from ..._base.types import Floats, StrPath
 from ..._data.spectrum import Spectrum
 from ..._data.spectrum_set import SpectrumSet
-from ..._results.result import Joint, Result
+from ..._likelihood.blocks import Blocks
+from ..._results.result import Result
 from ..._results.summary import FitSummary
+from . import released
 from .files import file_stem, read_arrays, write_arrays
 from .frames import frame_arrays, frame_of, prefixed, under
-from .schema import FolderSummary, Purpose, SpectrumSummary, check_fit
-from .spectra import block_arrays, blocks_in, channel_arrays, set_arrays, set_in, spectrum_in
+from .schema import Caller, FolderSummary, Purpose, SpectrumSummary, check_fit
+from .spectra import (
+    block_arrays,
+    blocks_in,
+    channel_arrays,
+    foreground_arrays,
+    foregrounds_in,
+    set_arrays,
+    set_in,
+    spectrum_in,
+)
 
-#: The newest. Each format is the one before with more, so every one is read as it is.
-FORMAT = 2
+#: The one that is written. Earlier ones are brought up to it as they are read.
+FORMAT = 3
 SUMMARY, SPECTRUM, REPORT = "summary.json", "spectrum.npz", "report.html"
 FITS, CHAINS, FIGURES, BANDS = "fits", "chains", "figures", "bands"
 #: What a batch and the paper leave in a folder of folders, when they finish.
 TABLE, NUMBERS = "table.csv", "numbers.csv"
 #: Holds the lock and the checkpoints. A finished result does not need it.
 PRIVATE = ".dawnfit"
-
-
-def format_for(purpose: Purpose) -> int:
-    """The oldest that can hold the analysis, so that as many versions as possible open it."""
-    correlated = any("correlation" in noise for noise in purpose["noise"])
-    return 2 if correlated or "spectra" in purpose else 1
 
 
 def work_folder(folder: Path, version: str) -> Path:
@@ -62,8 +70,11 @@ def write_fit(folder: Path, result: Result) -> None:
         "run": result._run,
         "curves": result._curves,
         "best_curve": result._best_curve,
+        "part_names": np.array(list(result._parts)) if result._parts else None,
+        "parts": np.array(list(result._parts.values())) if result._parts else None,
         **prefixed("frame_", frame_arrays(result._frame)),
-        **(block_arrays(result._joint.blocks) if result._joint else {}),
+        **(block_arrays(result._blocks) if result._is_joint else {}),
+        **foreground_arrays(result._sampled_foregrounds),
     }
     write_arrays(folder / FITS / f"{file_stem(result.name)}.npz", arrays)
 
@@ -102,13 +113,13 @@ def read_fits(folder: Path, summary: FolderSummary) -> dict[str, Result]:
         arrays, about = read_arrays(path), summary["spectrum"]
         spectrum = spectrum_in(arrays, about["name"], about["dropped"])
         is_joint = any("joint" in entry for entry in summary["fits"].values())
-        spectra = set_in(arrays) if is_joint else None
+        spectra = set_in(arrays) if is_joint else SpectrumSet((spectrum,), (1,), 1)
         results = {}
         for name, entry in summary["fits"].items():
             path = folder / SUMMARY
-            check_fit(name, entry)
+            check_fit(name, entry, has_table=summary["format"] == FORMAT or "table" in entry)
             path = folder / FITS / f"{file_stem(name)}.npz"
-            results[name] = _read_fit(path, name, spectrum, entry, arrays.get("truth"), spectra)
+            results[name] = _read_fit(path, name, spectra, entry, arrays.get("truth"))
     except Exception as error:  # A damaged archive raises errors of many kinds.
         raise _damaged(path, error) from None
     return results
@@ -119,22 +130,50 @@ def load(folder: StrPath) -> dict[str, Result]:
     return read_fits(Path(folder), read_summary(Path(folder)))
 
 
+def as_released(
+    folder: Path,
+    purpose: Purpose,
+    recorded: Mapping[str, Any],
+    models: Mapping[str, Any],
+    caller: Caller,
+    saved: Callable[[Purpose], Mapping[str, Result]],
+) -> Purpose:
+    """A call's purpose, as the last version to fit anything in the folder recorded it."""
+    version = max((work.name.removeprefix("work-") for work in work_folders(folder)), default="")
+    with contextlib.suppress(FolderError, KeyError, TypeError):
+        version = read_summary(folder)["versions"]["dawnfit"]
+    return released.as_recorded(purpose, recorded, version, models, caller, saved)
+
+
+former_budget = released.former_budget
+
+
 def _read_fit(
-    path: Path,
-    name: str,
-    spectrum: Spectrum,
-    entry: FitSummary,
-    truth: Floats | None,
-    spectra: SpectrumSet | None,
+    path: Path, name: str, spectra: SpectrumSet, entry: FitSummary, truth: Floats | None
 ) -> Result:
-    arrays = read_arrays(path)
+    arrays, channels = read_arrays(path), len(spectra.mean)
     frame = frame_of(under("frame_", arrays))
     samples = dict(zip(arrays["names"].tolist(), arrays["samples"].T.copy(), strict=True))
-    if arrays["curves"].shape[1] != len(spectrum):
+    if arrays["curves"].shape[1] != channels:
         raise ValueError("its curves are of another spectrum")
-    run, curves, best_curve = arrays["run"], arrays["curves"], arrays.get("best_curve")
-    joint = Joint(spectra, blocks_in(arrays, len(spectrum))) if spectra else None
-    return Result(name, spectrum, entry, samples, run, curves, frame, best_curve, truth, joint)
+    result = Result(
+        _name=name,
+        _spectra=spectra,
+        _summary=entry if "table" in entry else released.upgraded(entry, samples),
+        _samples=samples,
+        _run=arrays["run"],
+        _curves=arrays["curves"],
+        _frame=frame,
+        _blocks=blocks_in(arrays, channels) if len(spectra) > 1 else Blocks.single(frame),
+        _parts=dict(
+            zip(map(str, arrays.get("part_names", ())), arrays.get("parts", ()), strict=True)
+        ),
+        _sampled_foregrounds=foregrounds_in(arrays),
+        _best_curve=arrays.get("best_curve"),
+        _truth=truth,
+    )
+    result._total  # noqa: B018 - found now, so that a part which is missing is reported here
+    return result
 
 
 def _damaged(path: Path, error: Exception) -> FolderError:

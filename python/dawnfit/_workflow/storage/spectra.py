@@ -1,13 +1,15 @@
-"""A joint fit's spectra and blocks as the named arrays of an .npz file."""
+"""Spectra, blocks and foregrounds as the named arrays of an .npz file."""
 
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
-from ..._data.blocks import Block, Blocks
+from ..._base.core_types import LogLinearSpec
 from ..._data.spectrum import Channels, Spectrum, spectrum_of
 from ..._data.spectrum_set import SpectrumSet
+from ..._likelihood.blocks import Block, Blocks
+from ..._likelihood.log_linear import DrawnForeground
 from .frames import frame_arrays, frame_of, prefixed, under
 
 
@@ -54,6 +56,18 @@ def blocks_in(arrays: Mapping[str, Any], channels: int) -> Blocks:
     if not members:
         raise ValueError("it lacks the spectra's own foregrounds")
     return Blocks(members, channels)
+
+
+def foreground_arrays(foregrounds: list[DrawnForeground]) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    for number, each in enumerate(foregrounds, 1):
+        arrays |= prefixed(f"foreground_{number}_", {**each.form, "rows": each.rows})
+    return arrays
+
+
+def foregrounds_in(arrays: Mapping[str, Any]) -> list[DrawnForeground]:
+    parts = _numbered(under("foreground_", arrays)).values()
+    return [DrawnForeground(rows=p.pop("rows"), form=cast(LogLinearSpec, p)) for p in parts]
 
 
 def _numbered(arrays: Mapping[str, Any]) -> dict[int, dict[str, Any]]:

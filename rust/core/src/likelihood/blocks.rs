@@ -15,14 +15,42 @@ use crate::{Error, Result};
 /// So many curves stay in the cache while every block passes over them.
 const CURVES_AT_ONCE: usize = 32;
 
+#[derive(Clone)]
 pub struct Block {
     /// For each datum, its channel of the curve.
     pub channels: Vec<usize>,
     pub projection: Arc<Projection>,
     pub noise: Arc<Noise>,
+    /// Its share of the curves, in K, that an orthogonal process has no part along, row after row.
+    /// By default those that the projection absorbs whole.
+    pub common: Option<Arc<[f64]>>,
 }
 
-/// A row holds a curve, the fitted parameters of the noise's shape, and for some uses the levels.
+impl Block {
+    /// Sets `out` to the curve at this block's data.
+    #[inline(always)]
+    pub(crate) fn gather(&self, curve: &[f64], out: &mut Vec<f64>) {
+        out.clear();
+        out.extend(self.channels.iter().map(|&channel| curve[channel]));
+    }
+}
+
+/// Refuses blocks that do not lie on this many channels, or whose noise is not of one kind.
+pub fn check(blocks: &[Block], channels: usize) -> Result<()> {
+    let kind = |noise: &Noise| (noise.shape_priors().count(), noise.prior().is_some());
+    let fits = |block: &Block| {
+        block.channels.len() == block.projection.channels()
+            && block.channels.iter().all(|&channel| channel < channels)
+            && block.common.iter().all(|rows| rows.len().is_multiple_of(block.channels.len()))
+            && kind(&block.noise) == kind(&blocks[0].noise)
+    };
+    match !blocks.is_empty() && blocks.iter().all(fits) {
+        true => Ok(()),
+        false => Err(Error::input("the blocks of data must match the channels")),
+    }
+}
+
+/// A row holds a curve, and the fitted parameters of the noise's shape.
 pub struct Blocks {
     blocks: Vec<Block>,
     /// For each, the first block with the same integral over σ, whose table it borrows.
@@ -32,7 +60,7 @@ pub struct Blocks {
 }
 
 /// One block's part in one row's likelihood.
-struct Term {
+struct Share {
     row: usize,
     block: usize,
     chi_squared: f64,
@@ -41,14 +69,7 @@ struct Term {
 
 impl Blocks {
     pub fn new(blocks: Vec<Block>, channels: usize, instructions: InstructionSet) -> Result<Self> {
-        let fits = |block: &Block| {
-            block.channels.len() == block.projection.channels()
-                && block.channels.iter().all(|&channel| channel < channels)
-                && block.noise.shape_priors().count() == blocks[0].noise.shape_priors().count()
-        };
-        if blocks.is_empty() || !blocks.iter().all(fits) {
-            return Err(Error::input("the blocks of data must match the channels"));
-        }
+        check(&blocks, channels)?;
         let first_alike = |(own, block): (usize, &Block)| {
             let alike = |other: &Block| other.noise.has_integral_of(&block.noise);
             blocks.iter().position(alike).unwrap_or(own)
@@ -66,45 +87,40 @@ impl Blocks {
         self.blocks.iter().map(|block| block.channels.len()).sum()
     }
 
-    /// The length of a row without levels.
+    /// The length of a row.
     pub fn width(&self) -> usize {
         self.channels + self.blocks[0].noise.shape_priors().count()
-    }
-
-    /// ln L of each row, which ends in every block's σ.
-    pub fn log_likelihoods(&self, rows: &[f64], out: &mut [f64]) {
-        let (levels, width) = (self.width(), self.width() + self.count());
-        out.fill(0.0);
-        self.visit(rows, width, |Term { row, block, chi_squared, log_volume }| {
-            let sigma = rows[row * width + levels + block];
-            out[row] += log_volume + self.blocks[block].noise.log_likelihood(chi_squared, sigma);
-        });
     }
 
     /// ln L of each row, with the free levels integrated out.
     pub fn log_marginals(&self, rows: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        self.visit(rows, self.width(), |term| out[term.row] += self.log_marginal(&term));
+        self.visit(rows, |share| out[share.row] += self.log_marginal(&share));
     }
 
     /// For each row, that ln L and then a draw of every block's σ.
     pub fn weigh(&self, rows: &[f64], random: &mut Random, out: &mut [f64]) {
         let width = 1 + self.count();
         out.fill(0.0);
-        self.visit(rows, self.width(), |term| {
-            let (noise, out) = (&self.blocks[term.block].noise, &mut out[term.row * width..]);
-            out[0] += self.log_marginal(&term);
-            out[1 + term.block] = noise.draw_sigma(term.chi_squared.min(f64::MAX), random);
+        self.visit(rows, |share| {
+            let (noise, out) = (&self.blocks[share.block].noise, &mut out[share.row * width..]);
+            out[0] += self.log_marginal(&share);
+            out[1 + share.block] = noise.draw_sigma(share.chi_squared.min(f64::MAX), random);
         });
     }
 
-    fn log_marginal(&self, term: &Term) -> f64 {
-        let [own, alike] = [term.block, self.alike[term.block]].map(|j| &self.blocks[j].noise);
-        alike.log_marginal(term.chi_squared) + (own.constant - alike.constant) + term.log_volume
+    fn log_marginal(&self, share: &Share) -> f64 {
+        let [own, alike] = [share.block, self.alike[share.block]].map(|j| &self.blocks[j].noise);
+        alike.log_marginal(share.chi_squared) + (own.constant - alike.constant) + share.log_volume
     }
 
-    fn visit(&self, rows: &[f64], width: usize, mut take: impl FnMut(Term)) {
-        self.instructions.run_narrow(Visit { blocks: self, rows, width, take: &mut take });
+    fn visit(&self, rows: &[f64], mut take: impl FnMut(Share)) {
+        self.instructions.run_narrow(Visit {
+            blocks: self,
+            rows,
+            width: self.width(),
+            take: &mut take,
+        });
     }
 }
 
@@ -112,7 +128,7 @@ struct Visit<'a> {
     blocks: &'a Blocks,
     rows: &'a [f64],
     width: usize,
-    take: &'a mut dyn FnMut(Term),
+    take: &'a mut dyn FnMut(Share),
 }
 
 impl WithSimd for Visit<'_> {
@@ -123,7 +139,7 @@ impl WithSimd for Visit<'_> {
         let (mut curve, mut reshaped) = (Vec::new(), Reshaped::default());
         let shape = self.blocks.channels..self.blocks.width();
         for (chunk, rows) in self.rows.chunks(CURVES_AT_ONCE * self.width).enumerate() {
-            for (block, Block { channels, projection, noise }) in
+            for (block, own @ Block { projection, noise, .. }) in
                 self.blocks.blocks.iter().enumerate()
             {
                 let (mut latest, mut possible): (&[f64], bool) = (&[], true);
@@ -136,19 +152,18 @@ impl WithSimd for Visit<'_> {
                         projection = &reshaped.projection;
                     }
                     let row_number = chunk * CURVES_AT_ONCE + index;
-                    let mut term = Term {
+                    let mut share = Share {
                         row: row_number,
                         block,
                         chi_squared: f64::INFINITY,
                         log_volume: 0.0,
                     };
                     if possible {
-                        curve.clear();
-                        curve.extend(channels.iter().map(|&channel| row[channel]));
-                        term.chi_squared = projection.chi_squared(simd, &mut curve);
-                        term.log_volume = reshaped.log_volume;
+                        own.gather(row, &mut curve);
+                        share.chi_squared = projection.chi_squared(simd, &mut curve);
+                        share.log_volume = reshaped.log_volume;
                     }
-                    (self.take)(term);
+                    (self.take)(share);
                 }
             }
         }

@@ -7,7 +7,7 @@ use pulp::{Simd, WithSimd};
 use super::projection::Projection;
 use super::whitener::Whitener;
 use crate::numeric::lanes::{Lanes, Real, starts};
-use crate::numeric::prior::Prior;
+use crate::numeric::prior::{Prior, Setting};
 use crate::numeric::random::Random;
 use crate::numeric::simd::{InstructionSet, add_scaled, plain_dot};
 
@@ -15,12 +15,6 @@ use crate::numeric::simd::{InstructionSet, add_scaled, plain_dot};
 const UNCORRELATED: f64 = -40.0;
 /// Beyond this in ln of a channel's noise over the typical one, sums of squares keep no digits.
 const STEEPEST: f64 = 15.0;
-
-#[derive(Clone, Copy)]
-pub enum Setting {
-    Fixed(f64),
-    Fitted(Prior),
-}
 
 pub struct Correlated {
     /// ln ν, less its mean.
@@ -34,11 +28,8 @@ pub struct Correlated {
 }
 
 impl Correlated {
-    pub fn priors(&self) -> impl Iterator<Item = Prior> {
-        self.settings.into_iter().filter_map(|setting| match setting {
-            Setting::Fixed(_) => None,
-            Setting::Fitted(prior) => Some(prior),
-        })
+    pub fn priors(&self) -> impl Iterator<Item = &Prior> {
+        self.settings.iter().filter_map(Setting::prior)
     }
 
     /// The rows of W, two entries each, at the `fitted` values. `None` where those are impossible.
@@ -56,10 +47,7 @@ impl Correlated {
         spare: &mut Vec<f64>,
     ) -> bool {
         let mut given = fitted.iter().copied();
-        let [correlation, index] = self.settings.map(|setting| match setting {
-            Setting::Fixed(value) => value,
-            Setting::Fitted(_) => given.next().unwrap_or(f64::NAN),
-        });
+        let [correlation, index] = self.settings.each_ref().map(|each| each.value(&mut given));
         let count = self.gaps.len();
         let reach = self.log_frequency[0].abs().max(self.log_frequency[count - 1].abs());
         if !((0.0..1.0).contains(&correlation) && index.abs() * reach < STEEPEST) {
@@ -122,7 +110,7 @@ impl FittedShape {
         Self { shape, terms, data: reference.projected_data(), with_volume }
     }
 
-    pub fn priors(&self) -> impl Iterator<Item = Prior> {
+    pub fn priors(&self) -> impl Iterator<Item = &Prior> {
         self.shape.priors()
     }
 

@@ -92,8 +92,13 @@ impl Noise {
     }
 
     /// The priors on its parameters, which come just before σ in θ.
-    pub fn shape_priors(&self) -> impl Iterator<Item = Prior> {
+    pub fn shape_priors(&self) -> impl Iterator<Item = &Prior> {
         self.shape.iter().flat_map(FittedShape::priors)
+    }
+
+    /// σ, unless it is a parameter.
+    pub(crate) fn fixed_level(&self) -> Option<f64> {
+        if let Sigma::Fixed(sigma) = self.sigma { Some(sigma) } else { None }
     }
 
     /// Whether the two differ only in their constants.

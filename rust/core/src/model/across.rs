@@ -8,6 +8,7 @@ use pulp::{Simd, WithSimd};
 use super::{Model, Quantity};
 use crate::likelihood::moments::{Lookup, MomentsAcross};
 use crate::numeric::lanes::{Lanes, Line, MOST_LANES};
+use crate::signal::flexknot::FlexKnot;
 use crate::signal::flexknot::across::{self, Splines};
 
 /// Working room.
@@ -41,7 +42,8 @@ impl Model {
         out: &'a mut [f64],
         room: &'a mut Room,
     ) -> Option<Batch<'a>> {
-        if quantity == Quantity::SignalPrior || self.noise_parameters > 0 || self.calls_back() {
+        let plain = self.direct && self.noise_parameters == 0 && !self.calls_back();
+        if quantity == Quantity::SignalPrior || !plain {
             return None;
         }
         let table = match &self.moments {
@@ -51,7 +53,8 @@ impl Model {
             None => None,
         };
         let weighted = quantity != Quantity::Likelihood;
-        if weighted && table.is_some() && self.flexknot.iter().any(|f| f.weighs_squares()) {
+        let by_table = |f: &FlexKnot| f.weighs_unevenly || (table.is_some() && f.weighs_squares());
+        if weighted && self.flexknot.iter().any(by_table) {
             return None;
         }
         Some(Batch { model: self, weighted, table, rows, out, room })
@@ -135,11 +138,11 @@ impl Model {
             curves.fill(Line::default());
         }
         for shape in &self.shapes {
-            let (own, others) = rest.split_at(shape.priors.len());
-            shape.form.add_across(simd, curves, self.grid(), own);
+            let (own, others) = rest.split_at(shape.width);
+            shape.add_across(simd, curves, self.grid(), own);
             rest = others;
         }
-        if let Some(foreground) = &self.foreground {
+        if let Some(foreground) = self.foreground() {
             foreground.add_across(simd, curves, &rest[..foreground.priors.len()], spare);
         }
         (self.projection.chi_squared_across(simd, curves) + validity, log_weight)

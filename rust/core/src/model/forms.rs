@@ -67,7 +67,7 @@ impl Model {
         let fractions = self.forms.fractions(number);
         let (turn, noise) = fractions.split_at(fractions.len() - self.noise_parameters);
         let fraction = turn.first().copied().unwrap_or(0.5);
-        let tangent = self.foreground.as_ref().map_or(Vec::new(), |f| f.tangent(fraction));
+        let tangent = self.foreground().map_or(Vec::new(), |f| f.tangent(fraction));
         let values: Vec<f64> =
             self.noise.shape_priors().zip(noise).map(|(prior, &u)| prior.quantile(u)).collect();
         let mut reshaped = Reshaped::default();

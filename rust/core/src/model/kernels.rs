@@ -9,8 +9,9 @@ use crate::likelihood::moments::Moments;
 use crate::likelihood::projection::Projection;
 use crate::likelihood::quadratic_form::{QuadraticForm, Remainder};
 use crate::numeric::quadratic::Quadratic;
+use crate::numeric::simd::dot;
 use crate::signal::flexknot::{Misfit, spline};
-use crate::signal::shapes::Form;
+use crate::signal::shapes::Shape;
 
 /// Defines a function whose body is compiled once for each instruction set and chosen at run time.
 macro_rules! vectorised {
@@ -124,9 +125,9 @@ impl Model {
     vectorised! {
         /// Returns whether the parameters describe such a signal.
         pub(super) fn add_shape via narrow_with_knots(
-            &model, simd, form: &'a Form, parameters: &'a [f64], curve: &'a mut [f64]
+            &model, simd, shape: &'a Shape, parameters: &'a [f64], curve: &'a mut [f64]
         ) -> Result<bool> {
-            form.add_to(simd, curve, model.grid(), parameters)
+            shape.add_to(simd, curve, model.grid(), parameters)
         }
     }
 
@@ -162,9 +163,40 @@ impl Model {
         pub(super) fn add_foreground via narrow(
             &model, simd, parameters: &'a [f64], scratch: &'a mut Scratch
         ) -> Result<()> {
-            let Some(foreground) = &model.foreground else { return Ok(()) };
+            let Some(foreground) = model.foreground() else { return Ok(()) };
             let own = &parameters[model.foreground_entries(parameters.len())];
             foreground.add_to(simd, &mut scratch.curve, own, &mut scratch.spare)
+        }
+    }
+
+    vectorised! {
+        pub(super) fn add_foreground_to via narrow(
+            &_model, simd, foreground: &'a Foreground, parameters: &'a [f64], curve: &'a mut [f64],
+            spare: &'a mut [f64]
+        ) -> Result<()> {
+            foreground.add_to(simd, curve, parameters, spare)
+        }
+    }
+
+    vectorised! {
+        /// Replaces a `curve` with its whitened and projected residual, and returns χ².
+        pub(super) fn residual_of via narrow(
+            &_model, simd, projection: &'a Projection, curve: &'a mut [f64]
+        ) -> f64 {
+            projection.residual_with(simd, curve);
+            dot(simd, curve, curve)
+        }
+    }
+
+    vectorised! {
+        /// Appends the residuals of w, for the knots that were last built in `scratch`.
+        pub(super) fn append_prior_residuals via narrow(
+            &model, _simd, scratch: &'a mut Scratch, out: &'a mut Vec<f64>
+        ) -> () {
+            if let Some(flexknot) = &model.flexknot {
+                spline::fill::<S>(&scratch.knots.pieces, model.channels.frequency(), &mut scratch.curve);
+                flexknot.append_prior_residuals(&scratch.curve, 1.0, out);
+            }
         }
     }
 
@@ -188,10 +220,7 @@ impl Model {
             model.add_foreground(parameters, scratch)?;
             projection.residual_with(simd, &mut scratch.curve);
             out.extend(scratch.curve.iter().map(|residual| scale * residual));
-            if let Some(flexknot) = &model.flexknot {
-                spline::fill::<S>(&scratch.knots.pieces, model.channels.frequency(), &mut scratch.curve);
-                flexknot.append_prior_residuals(&scratch.curve, 1.0, out);
-            }
+            model.append_prior_residuals(scratch, out);
             Ok(())
         }
     }

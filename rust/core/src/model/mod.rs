@@ -1,12 +1,17 @@
-//! A spectrum, a foreground, a noise model and a parametric signal, as one likelihood.
+//! A list of terms and the blocks of data that they explain, as one likelihood.
 //!
-//! θ holds the knots (if any), each shape's parameters, a non-linear foreground's, those of the
-//! noise's shape, and a free σ. The number of knots is read from its length, so one model serves
-//! every N.
+//! θ holds the knots (if any), each shape's parameters, each process's, those of each block's
+//! non-linear foreground, those of the noise's shape, and each block's free σ. The number of knots
+//! is read from its length, so one model serves every N.
+//!
+//! `blocks` evaluates any model. The other paths are quicker for the models that they suit.
 
 mod across;
+mod beside_processes;
+mod blocks;
 mod forms;
 mod kernels;
+mod lone_process;
 mod posterior;
 mod sheet;
 mod space;
@@ -17,11 +22,14 @@ mod tests;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use self::beside_processes::ProcessForms;
+use self::blocks::{Covariance, Fit, Layout};
 use self::forms::Forms;
 pub use self::posterior::ModelTarget;
 use self::sheet::Sheet;
 pub use self::space::Space;
 pub use self::target::{Differentiable, Target};
+use crate::likelihood::blocks::{self as data, Block};
 use crate::likelihood::channels::Channels;
 use crate::likelihood::correlated::Reshaped;
 use crate::likelihood::foreground::Foreground;
@@ -32,6 +40,7 @@ use crate::numeric::prior::Prior;
 use crate::numeric::simd::InstructionSet;
 use crate::numeric::simd::add_scaled;
 use crate::signal::flexknot::{Curve, FlexKnot};
+use crate::signal::gp::{Kernel, Process, Processes};
 use crate::signal::shapes::{Grid, Shape};
 use crate::{Error, Result};
 
@@ -43,6 +52,7 @@ pub struct Scratch {
     spare: Vec<f64>,
     reshaped: Reshaped,
     across: across::Room,
+    blocks: (Covariance, Fit),
 }
 
 impl Scratch {
@@ -62,22 +72,33 @@ pub enum Quantity {
     Posterior,
 }
 
-/// The terms of a parametric signal.
-pub struct Signal {
+/// The terms that all the blocks share, whatever their roles.
+#[derive(Default)]
+pub struct Terms {
     pub flexknot: Option<FlexKnot>,
     pub shapes: Vec<Shape>,
+    pub processes: Vec<Process>,
 }
 
 pub struct Model {
     pub(crate) channels: Channels,
-    pub(crate) projection: Arc<Projection>,
-    pub(crate) noise: Arc<Noise>,
     pub(crate) flexknot: Option<FlexKnot>,
     shapes: Vec<Shape>,
-    foreground: Option<Foreground>,
-    /// The priors of everything between the knots and σ.
+    processes: Processes,
+    blocks: Vec<Block>,
+    /// None, or a non-linear one for each block.
+    foregrounds: Vec<Foreground>,
+    /// The first block's.
+    pub(crate) projection: Arc<Projection>,
+    pub(crate) noise: Arc<Noise>,
+    /// Whether there is one block, whose data are the channels.
+    on_one_spectrum: bool,
+    /// Whether it has curves alone besides. Then ln L follows from χ², and σ can be integrated out.
+    direct: bool,
+    /// The priors of all that is sampled after the knots: everything, but for a direct model's σ.
     pub(crate) priors: Vec<Prior>,
-    /// How many of those, at the end, are of the noise's shape.
+    layout: Layout,
+    /// How many of a direct model's, at the end, are of the noise's shape.
     noise_parameters: usize,
     log_frequency: Vec<f64>,
     moments: Option<Moments>,
@@ -87,41 +108,93 @@ pub struct Model {
     /// The samplers' views of the priors and of χ², made when the first one asks.
     space: OnceLock<Space>,
     forms: Forms,
+    process_forms: ProcessForms,
 }
 
 impl Model {
     pub fn new(
         channels: Channels,
-        projection: Arc<Projection>,
-        noise: Arc<Noise>,
-        Signal { flexknot, shapes }: Signal,
-        foreground: Option<Foreground>,
+        Terms { flexknot, shapes, processes }: Terms,
+        (blocks, foregrounds): (Vec<Block>, Vec<Foreground>),
         instructions: InstructionSet,
-    ) -> Self {
-        let signal_priors = shapes.iter().flat_map(|shape| &shape.priors);
-        let others = signal_priors.chain(foreground.iter().flat_map(|f| &f.priors)).copied();
-        let priors: Vec<Prior> = others.chain(noise.shape_priors()).collect();
-        let knots_alone = flexknot.is_some() && shapes.is_empty() && priors.is_empty();
-        let moments =
-            knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten();
-        let noise_parameters = noise.shape_priors().count();
-        let forms = Forms::new(foreground.as_ref(), noise_parameters);
-        Self {
+    ) -> Result<Self> {
+        data::check(&blocks, channels.count())?;
+        let fits = |(f, block): (&Foreground, &Block)| f.data.len() == block.channels.len();
+        if !foregrounds.is_empty()
+            && foregrounds.iter().zip(&blocks).filter(|&p| fits(p)).count() != blocks.len()
+        {
+            return Err(Error::input("each block of data must have its foreground"));
+        }
+        let (projection, noise) = (blocks[0].projection.clone(), blocks[0].noise.clone());
+        let mut priors: Vec<Prior> = Vec::new();
+        let mut append = |own: &mut dyn Iterator<Item = &Prior>| {
+            let first = priors.len();
+            priors.extend(own.cloned());
+            first..priors.len()
+        };
+        let layout = Layout {
+            shapes: append(&mut shapes.iter().flat_map(Shape::priors)),
+            processes: append(&mut processes.iter().flat_map(Process::priors)),
+            foregrounds: append(&mut foregrounds.iter().flat_map(|f| &f.priors)),
+            noise_shape: append(&mut noise.shape_priors()),
+        };
+        let on_one_spectrum =
+            blocks.len() == 1 && blocks[0].channels.iter().copied().eq(0..channels.count());
+        let direct = on_one_spectrum && processes.is_empty();
+        priors.extend(blocks.iter().filter(|_| !direct).filter_map(|block| block.noise.prior()));
+        let knots_alone = direct && flexknot.is_some() && shapes.is_empty() && priors.is_empty();
+        Ok(Self {
             log_frequency: channels.frequency().iter().map(|x| x.ln()).collect(),
+            moments: knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten(),
+            processes: Processes::new(processes, channels.frequency())?,
+            forms: Forms::new(foregrounds.first(), layout.noise_shape.len()),
+            noise_parameters: layout.noise_shape.len(),
             channels,
-            projection,
-            noise,
             flexknot,
             shapes,
-            foreground,
+            blocks,
+            foregrounds,
+            projection,
+            noise,
+            on_one_spectrum,
+            direct,
             priors,
-            noise_parameters,
-            moments,
+            layout,
             moments_across: OnceLock::new(),
             instructions,
             space: OnceLock::new(),
-            forms,
+            process_forms: ProcessForms::default(),
+        })
+    }
+
+    /// Refuses a model that samplers must reach by way of a stand-in.
+    pub fn check_sampled(&self) -> Result<()> {
+        match self.direct || (self.on_one_spectrum && self.foregrounds.is_empty()) {
+            true => Ok(()),
+            false => Err(Error::input(
+                "a sampler takes one spectrum, with processes or a non-linear foreground",
+            )),
         }
+    }
+
+    /// How many data the blocks hold, and how many processes there are.
+    pub fn sizes(&self) -> (usize, usize) {
+        (self.blocks.iter().map(|block| block.channels.len()).sum(), self.processes.members.len())
+    }
+
+    /// Whether a process has a basis of full rank at any length scale.
+    pub fn is_dense(&self) -> bool {
+        self.processes.members.iter().any(|process| process.kernel != Kernel::SquaredExponential)
+    }
+
+    /// Whether σ is among the sampled parameters.
+    pub fn samples_level(&self) -> bool {
+        self.priors.len() > self.layout.noise_shape.end
+    }
+
+    #[inline(always)]
+    fn foreground(&self) -> Option<&Foreground> {
+        self.foregrounds.first()
     }
 
     pub fn channel_count(&self) -> usize {
@@ -134,10 +207,15 @@ impl Model {
 
     /// The length of θ with this many knots.
     pub fn dimension(&self, knots: usize) -> usize {
-        2 * knots + self.priors.len() + usize::from(self.noise.prior().is_some())
+        2 * knots + self.priors.len() + usize::from(self.integrated_level().is_some())
     }
 
-    /// Whether θ without σ has this length, for some number of knots.
+    /// The prior of a free σ that samplers integrate out.
+    fn integrated_level(&self) -> Option<Prior> {
+        self.noise.prior().filter(|_| self.direct)
+    }
+
+    /// Whether the sampled parameters have this length, for some number of knots.
     pub fn accepts_parameters(&self, length: usize) -> bool {
         length.checked_sub(self.priors.len()).is_some_and(|rest| match self.flexknot {
             Some(_) => rest >= 4 && rest.is_multiple_of(2),
@@ -150,27 +228,22 @@ impl Model {
         self.moments.is_some()
     }
 
-    pub fn without_sigma<'a>(&self, theta: &'a [f64]) -> &'a [f64] {
-        self.noise.split(theta).0
+    /// The sampled parameters of θ.
+    pub fn sampled<'a>(&self, theta: &'a [f64]) -> &'a [f64] {
+        if self.direct { self.noise.split(theta).0 } else { theta }
     }
 
-    /// Splits θ without σ into the knots and the rest.
+    /// Splits the sampled parameters into the knots and the rest.
     #[inline(always)]
     pub(crate) fn split<'a>(&self, parameters: &'a [f64]) -> (&'a [f64], &'a [f64]) {
         parameters.split_at(parameters.len() - self.priors.len())
     }
 
-    /// How many of the parameters after the knots belong to the signal.
-    pub(crate) fn shape_parameters(&self) -> usize {
-        self.foreground_entries(self.priors.len()).start
-    }
-
-    /// Where a non-linear foreground's parameters lie in θ without σ, of this length. The noise's
-    /// come after them.
+    /// Where the non-linear foregrounds' lie among this many sampled parameters.
     #[inline(always)]
     fn foreground_entries(&self, length: usize) -> Range<usize> {
-        let end = length - self.noise_parameters;
-        end - self.foreground.as_ref().map_or(0, |f| f.priors.len())..end
+        let knots = length - self.priors.len();
+        knots + self.layout.foregrounds.start..knots + self.layout.foregrounds.end
     }
 
     /// The logarithm of `quantity` at θ; −∞ where θ describes no signal.
@@ -181,20 +254,24 @@ impl Model {
         theta: &[f64],
         scratch: &mut Scratch,
     ) -> Result<f64> {
-        let (parameters, sigma) = self.noise.split(theta);
         if quantity == Quantity::SignalPrior {
-            let valid = self.build_knots(self.split(parameters).0, scratch);
+            let valid = self.build_knots(self.split(self.sampled(theta)).0, scratch);
             return Ok(if valid { self.log_weight(scratch) } else { f64::NEG_INFINITY });
         }
         let log_prior = if quantity == Quantity::Posterior { self.log_prior(theta) } else { 0.0 };
         if log_prior == f64::NEG_INFINITY {
             return Ok(log_prior);
         }
-        let (chi_squared, log_volume) = match self.noise_parameters {
-            0 => (self.chi_squared(parameters, scratch)?, 0.0),
-            _ => self.chi_squared_reshaped(parameters, scratch)?,
+        let value = if self.direct {
+            let (parameters, sigma) = self.noise.split(theta);
+            let (chi_squared, log_volume) = match self.noise_parameters {
+                0 => (self.chi_squared(parameters, scratch)?, 0.0),
+                _ => self.chi_squared_reshaped(parameters, scratch)?,
+            };
+            log_prior + log_volume + self.noise.log_likelihood(chi_squared, sigma)
+        } else {
+            log_prior + self.log_likelihood_of_blocks(theta, scratch)?
         };
-        let value = log_prior + log_volume + self.noise.log_likelihood(chi_squared, sigma);
         let weighted = quantity != Quantity::Likelihood && value > f64::NEG_INFINITY;
         Ok(if weighted { value + self.log_weight(scratch) } else { value })
     }
@@ -282,8 +359,8 @@ impl Model {
     /// Adds the shapes, whose parameters come first in `rest`. Returns whether they are valid.
     fn add_shapes(&self, mut rest: &[f64], curve: &mut [f64]) -> Result<bool> {
         for shape in &self.shapes {
-            let (own, others) = rest.split_at(shape.priors.len());
-            if !self.add_shape(&shape.form, own, curve)? {
+            let (own, others) = rest.split_at(shape.width);
+            if !self.add_shape(shape, own, curve)? {
                 return Ok(false);
             }
             rest = others;
@@ -303,34 +380,32 @@ impl Model {
             return f64::NEG_INFINITY;
         }
         add_scaled(&mut scratch.curve, 1.0, shapes);
-        self.foreground.as_ref().map_or(0.0, |foreground| {
+        self.foreground().map_or(0.0, |foreground| {
             let own = self.foreground_entries(parameters.len());
             self.place(foreground, &mut parameters[own], scratch)
         })
     }
 
-    /// Writes the signal at the channels for each θ without σ, plus a non-linear foreground if asked.
-    pub fn curves(&self, rows: &[&[f64]], with_foreground: bool, out: &mut [f64]) -> Result<()> {
+    /// For each row of sampled parameters, writes the sum of the `chosen` curves: any knots', and
+    /// then each shape's.
+    pub fn curves(&self, rows: &[&[f64]], chosen: &[bool], out: &mut [f64]) -> Result<()> {
         // Without a vectorised function, a few at a time stay in the cache.
         let (most, scratch) = (self.points_a_call().unwrap_or(8), &mut Scratch::default());
         for (rows, out) in rows.chunks(most).zip(out.chunks_mut(most * self.channel_count())) {
-            let mut sheet =
-                Sheet::of_signals(self, rows.concat(), vec![true; rows.len()], scratch)?;
+            let sheet =
+                Sheet::of_chosen(self, rows.concat(), vec![true; rows.len()], chosen, scratch)?;
             if let Some(point) = sheet.usable.iter().position(|usable| !usable) {
                 return Err(Error::input(format!(
                     "{:?} describes no signal; knots must ascend, and widths be positive",
                     rows[point]
                 )));
             }
-            if with_foreground {
-                sheet.add_foreground(scratch)?;
-            }
             out.copy_from_slice(&sheet.curves);
         }
         Ok(())
     }
 
-    /// Maps the knots' entries of θ without σ from the unit cube to MHz and K, in place.
+    /// Maps the knots' entries of the sampled parameters from the unit cube to MHz and K, in place.
     pub fn transform_knots(&self, parameters: &mut [f64]) {
         if let Some(flexknot) = &self.flexknot {
             let knots = parameters.len() - self.priors.len();
@@ -342,7 +417,8 @@ impl Model {
     pub fn transform(&self, values: &mut [f64]) {
         let knots = values.len() - self.dimension(0);
         self.transform_knots(&mut values[..knots + self.priors.len()]);
-        for (value, prior) in values[knots..].iter_mut().zip(self.scalar_priors()) {
+        let level = self.integrated_level();
+        for (value, prior) in values[knots..].iter_mut().zip(self.priors.iter().chain(&level)) {
             *value = prior.quantile(*value);
         }
     }
@@ -350,13 +426,10 @@ impl Model {
     /// ln of the density that `transform` draws from.
     fn log_prior(&self, theta: &[f64]) -> f64 {
         let (knots, rest) = theta.split_at(theta.len() - self.dimension(0));
+        let level = self.integrated_level();
         let scalars: f64 =
-            rest.iter().zip(self.scalar_priors()).map(|(&x, p)| p.log_density(x)).sum();
+            rest.iter().zip(self.priors.iter().chain(&level)).map(|(&x, p)| p.log_density(x)).sum();
         scalars + self.flexknot.as_ref().map_or(0.0, |flexknot| flexknot.bounds.log_density(knots))
-    }
-
-    fn scalar_priors(&self) -> impl Iterator<Item = Prior> {
-        self.priors.iter().copied().chain(self.noise.prior())
     }
 
     #[inline(always)]

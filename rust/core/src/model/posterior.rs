@@ -1,5 +1,8 @@
-//! A model as the samplers see it: σ integrated out, and a prior that is uniform.
+//! A model as the samplers see it: a prior that is uniform, and σ integrated out if it can be.
 
+use std::sync::Arc;
+
+use super::beside_processes::ProcessState;
 use super::sheet::Sheet;
 use super::{Model, Scratch, Space, Target};
 use crate::Result;
@@ -22,6 +25,8 @@ struct Shapes {
     remainder: Remainder,
     /// The number of the form that the remainder is of, if it is up to date.
     remainder_form: Option<usize>,
+    /// The same beside processes, where forms have no numbers.
+    process_form: Option<Arc<QuadraticForm>>,
 }
 
 /// The same for the coordinates of the noise's shape.
@@ -43,6 +48,7 @@ pub struct ModelTarget<'a> {
     /// The latest first. Two, since a chain goes back and forth between its state and a trial.
     shapes: [Shapes; 2],
     noise_shapes: [NoiseShape; 2],
+    processes: ProcessState,
     parameters: Vec<f64>,
     chi_squared: f64,
 }
@@ -51,11 +57,11 @@ impl<'a> ModelTarget<'a> {
     /// With `likelihood` off, the target is the prior times w.
     pub fn new(model: &'a Model, likelihood: bool) -> Self {
         let space = model.space.get_or_init(|| {
-            let anchored = model.foreground.as_ref().map_or(0, |f| f.anchor.base.len());
+            let anchored = model.foreground().map_or(0, |f| f.anchor.base.len());
             Space {
                 knots: model.flexknot.as_ref().map(|flexknot| flexknot.bounds),
                 extras: model.priors.len(),
-                standardised: model.shape_parameters()..model.shape_parameters() + anchored,
+                standardised: model.layout.shapes.end..model.layout.shapes.end + anchored,
                 channels: effective_channels(model),
                 smooth_curves: smooth_curves(model),
             }
@@ -68,6 +74,7 @@ impl<'a> ModelTarget<'a> {
             proposal_scratch: Scratch::default(),
             shapes: Default::default(),
             noise_shapes: Default::default(),
+            processes: ProcessState::default(),
             parameters: Vec::new(),
             chi_squared: 1.0,
         }
@@ -77,7 +84,7 @@ impl<'a> ModelTarget<'a> {
     /// Returns whether they describe a signal.
     fn recall_shapes(&mut self, point: &[f64]) -> Result<bool> {
         let first = point.len() - self.space.extras;
-        let own = first..first + self.model.shape_parameters();
+        let own = first..first + self.model.layout.shapes.end;
         let coordinates = &point[own.clone()];
         if self.shapes[0].coordinates.as_deref() != Some(coordinates) {
             self.shapes.swap(0, 1);
@@ -94,7 +101,8 @@ impl<'a> ModelTarget<'a> {
                 shapes.curve.clear();
             }
             coordinates.clone_into(&mut key);
-            (shapes.coordinates, shapes.remainder_form) = (Some(key), None);
+            (shapes.coordinates, shapes.remainder_form, shapes.process_form) =
+                (Some(key), None, None);
         }
         point.clone_into(&mut self.parameters);
         self.parameters[own].copy_from_slice(&shapes.parameters);
@@ -123,9 +131,36 @@ impl<'a> ModelTarget<'a> {
         shape.possible
     }
 
+    /// Puts the sum of the curves at `point` in `scratch`, or in the proposals' own. Returns whether
+    /// it is valid.
+    fn sum_curves(&mut self, point: &[f64], for_proposal: bool) -> Result<bool> {
+        Ok(self.recall_shapes(point)? && {
+            let scratch = if for_proposal { &mut self.proposal_scratch } else { &mut self.scratch };
+            self.model
+                .place_foreground(&mut self.parameters, &self.shapes[0].curve, scratch)
+                .is_finite()
+        })
+    }
+
+    /// ln L from χ² and the rest, as `locate` gives them.
+    #[inline(always)]
+    fn total(model: &Model, chi_squared: f64, rest: f64) -> f64 {
+        if model.direct { model.noise.log_marginal(chi_squared) + rest } else { rest }
+    }
+
     /// Fills `parameters`, and returns χ² and the rest of ln L that varies: a Jacobian, and the
-    /// foreground's volume.
+    /// foreground's volume. Beside processes, the rest is all of ln L.
     fn locate(&mut self, point: &[f64]) -> Result<(f64, f64)> {
+        if !self.model.direct {
+            if !self.sum_curves(point, false)? {
+                return Ok((0.0, f64::NEG_INFINITY));
+            }
+            let rest = &mut self.parameters[point.len() - self.space.extras..];
+            return Ok((
+                0.0,
+                self.processes.log_likelihood(self.model, &self.scratch.curve, rest)?,
+            ));
+        }
         if self.space.extras == 0 {
             point.clone_into(&mut self.parameters);
             return Ok((self.model.chi_squared(point, &mut self.scratch)?, 0.0));
@@ -154,7 +189,7 @@ impl<'a> ModelTarget<'a> {
         let (model, scratch) = (self.model, &mut self.proposal_scratch);
         let form = model.quadratic_form(number);
         let Shapes { curve, remainder, remainder_form, .. } = &mut self.shapes[0];
-        if model.foreground.is_some() {
+        if model.foreground().is_some() {
             // A non-linear foreground moves with the knots, so its remainder cannot be kept.
             if !model.place_foreground(&mut self.parameters, curve, scratch).is_finite() {
                 return Ok(false);
@@ -165,6 +200,21 @@ impl<'a> ModelTarget<'a> {
         } else if remainder_form.replace(number) != Some(number) {
             model.subtract(form, curve, remainder);
         }
+        Ok(true)
+    }
+
+    fn linearise_beside_processes(&mut self, point: &[f64], out: &mut Quadratic) -> Result<bool> {
+        let (model, (knots, rest)) = (self.model, self.model.split(point));
+        let found =
+            if self.recall_shapes(point)? { model.form_beside_processes(rest) } else { None };
+        let Some((form, sigma)) = found else { return Ok(false) };
+        let Shapes { curve, remainder, process_form, .. } = &mut self.shapes[0];
+        if !process_form.replace(form.clone()).is_some_and(|known| Arc::ptr_eq(&known, &form)) {
+            *remainder = Remainder::default();
+            model.subtract(&form, curve, remainder);
+        }
+        model.linearise(knots, Misfit::General(&form, remainder), &mut self.proposal_scratch, out);
+        out.scale(sigma.powi(-2));
         Ok(true)
     }
 
@@ -217,6 +267,18 @@ impl<'a> ModelTarget<'a> {
             }
             let scratch = &mut self.scratch;
             let mut sheet = Sheet::of_signals(model, parameters, vec![true; size], scratch)?;
+            if !model.direct {
+                for point in 0..size {
+                    let given = &points[(first + point) * width..][..width];
+                    let (mut rest, mut value) = (given[knots..].to_vec(), f64::NEG_INFINITY);
+                    if sheet.usable[point] {
+                        value =
+                            self.processes.log_likelihood(model, sheet.curve(point), &mut rest)?;
+                    }
+                    found(first + point, sheet.parameters(point), 0.0, value);
+                }
+                continue;
+            }
             let log_jacobians = sheet.place_foreground(scratch);
             sheet.add_foreground(scratch)?;
             for (point, log_jacobian) in log_jacobians.into_iter().enumerate() {
@@ -228,10 +290,25 @@ impl<'a> ModelTarget<'a> {
         Ok(())
     }
 
-    /// For each of a sampler's points, writes its parameters followed by a draw of σ.
-    pub fn complete(&mut self, points: &[f64], random: &mut Random, out: &mut [f64]) -> Result<()> {
-        let noise = &self.model.noise;
-        self.locate_all(points, out.len() - points.len(), |index, parameters, chi_squared, _| {
+    /// For each of `count` points of a sampler, writes its parameters, ending in σ.
+    pub fn complete(
+        &mut self,
+        (points, count): (&[f64], usize),
+        random: &mut Random,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let (model, width) = (self.model, points.len() / count.max(1));
+        let noise = &model.noise;
+        if !model.direct {
+            for (index, row) in out.chunks_exact_mut(out.len() / count.max(1)).enumerate() {
+                row.fill(noise.fixed_level().unwrap_or(0.0));
+                row[..width].copy_from_slice(&points[index * width..][..width]);
+                let rest = row[width - model.priors.len()..].iter_mut();
+                rest.zip(&model.priors).for_each(|(u, prior)| *u = prior.quantile(*u));
+            }
+            return Ok(());
+        }
+        self.locate_all(points, count, |index, parameters, chi_squared, _| {
             let row = &mut out[index * (parameters.len() + 1)..];
             row[..parameters.len()].copy_from_slice(parameters);
             row[parameters.len()] = noise.draw_sigma(chi_squared.min(f64::MAX), random);
@@ -250,11 +327,11 @@ impl Target for ModelTarget<'_> {
             return Ok(if valid { 0.0 } else { f64::NEG_INFINITY });
         }
         let (chi_squared, log_jacobian) = match self.space.extras {
-            0 => (self.model.chi_squared(point, &mut self.scratch)?, 0.0),
+            0 if self.model.direct => (self.model.chi_squared(point, &mut self.scratch)?, 0.0),
             _ => self.locate(point)?,
         };
         self.chi_squared = chi_squared;
-        Ok(self.model.noise.log_marginal(chi_squared) + log_jacobian)
+        Ok(Self::total(self.model, chi_squared, log_jacobian))
     }
 
     fn prefers_batches(&self) -> bool {
@@ -263,9 +340,9 @@ impl Target for ModelTarget<'_> {
 
     fn log_likelihoods(&mut self, points: &[f64], out: &mut [f64]) -> Result<()> {
         debug_assert!(self.likelihood);
-        let noise = &self.model.noise;
+        let model = self.model;
         self.locate_all(points, out.len(), |index, _, chi_squared, rest| {
-            out[index] = noise.log_marginal(chi_squared) + rest;
+            out[index] = Self::total(model, chi_squared, rest);
         })
     }
 
@@ -281,7 +358,12 @@ impl Target for ModelTarget<'_> {
 
     #[inline(always)]
     fn precision(&self) -> f64 {
-        if self.likelihood { self.model.noise.precision(self.chi_squared) } else { 0.0 }
+        match (self.likelihood, self.model.direct) {
+            (true, true) => self.model.noise.precision(self.chi_squared),
+            // Beside processes σ is a coordinate, so residuals and forms are already in its units.
+            (true, false) => 1.0,
+            (false, _) => 0.0,
+        }
     }
 
     fn has_residuals(&self) -> bool {
@@ -294,6 +376,17 @@ impl Target for ModelTarget<'_> {
         precision: f64,
         out: &mut Vec<f64>,
     ) -> Result<bool> {
+        if !self.model.direct {
+            let found = self.sum_curves(point, true)? && {
+                let rest = &mut self.parameters[point.len() - self.space.extras..];
+                let given = (&self.proposal_scratch.curve[..], rest);
+                self.processes.append_residuals(self.model, given, precision.sqrt(), out)?
+            };
+            if found {
+                self.model.append_prior_residuals(&mut self.proposal_scratch, out);
+            }
+            return Ok(found);
+        }
         if self.model.noise_parameters > 0 {
             return self.append_reshaped(point, precision, out);
         }
@@ -313,6 +406,9 @@ impl Target for ModelTarget<'_> {
 
     fn linearise(&mut self, point: &[f64], out: &mut Quadratic) -> Result<bool> {
         let model = self.model;
+        if !model.direct {
+            return self.linearise_beside_processes(point, out);
+        }
         let misfit = if let Some(moments) = &model.moments {
             Misfit::Tabulated(moments, &model.channels)
         } else {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Model, Quantity, Scratch};
 use crate::likelihood::foreground;
 use crate::numeric::simd::add_scaled;
-use crate::signal::shapes::Form;
+use crate::signal::shapes::Shape;
 use crate::{Callback, Result};
 
 /// The most values in a sheet, which is 16 MB.
@@ -13,7 +13,7 @@ const MOST_VALUES: usize = 1 << 21;
 
 pub(super) struct Sheet<'a> {
     model: &'a Model,
-    /// θ without σ, for one point after another.
+    /// The sampled parameters, for one point after another.
     parameters: Vec<f64>,
     width: usize,
     pub curves: Vec<f64>,
@@ -29,11 +29,24 @@ impl<'a> Sheet<'a> {
         usable: Vec<bool>,
         scratch: &mut Scratch,
     ) -> Result<Self> {
+        Self::of_chosen(model, parameters, usable, &[], scratch)
+    }
+
+    /// The same without the curves that `chosen` marks false: any knots', and then each shape's.
+    pub fn of_chosen(
+        model: &'a Model,
+        parameters: Vec<f64>,
+        usable: Vec<bool>,
+        chosen: &[bool],
+        scratch: &mut Scratch,
+    ) -> Result<Self> {
+        let mut chosen = chosen.iter();
+        let mut next_is_chosen = || chosen.next() != Some(&false);
         let (width, count) = (parameters.len() / usable.len().max(1), model.channel_count());
         let curves = vec![0.0; usable.len() * count];
         let mut sheet = Self { model, parameters, width, curves, usable };
         let mut first = width - model.priors.len();
-        if model.flexknot.is_some() {
+        if model.flexknot.is_some() && next_is_chosen() {
             sheet.for_each(|parameters, curve| {
                 let valid = model.fill_knots(&parameters[..first], scratch);
                 add_scaled(curve, 1.0, &scratch.curve);
@@ -41,12 +54,13 @@ impl<'a> Sheet<'a> {
             })?;
         }
         for shape in &model.shapes {
-            let own = first..first + shape.priors.len();
+            let own = first..first + shape.width;
             first = own.end;
-            match &shape.form {
-                Form::Custom(function) => sheet.call(function, own)?,
-                form => {
-                    sheet.for_each(|all, curve| model.add_shape(form, &all[own.clone()], curve))?
+            match shape.function() {
+                _ if !next_is_chosen() => {}
+                Some(function) => sheet.call(function, own)?,
+                None => {
+                    sheet.for_each(|all, curve| model.add_shape(shape, &all[own.clone()], curve))?
                 }
             }
         }
@@ -55,6 +69,11 @@ impl<'a> Sheet<'a> {
 
     pub fn parameters(&self, point: usize) -> &[f64] {
         &self.parameters[point * self.width..][..self.width]
+    }
+
+    pub fn curve(&self, point: usize) -> &[f64] {
+        let count = self.model.channel_count();
+        &self.curves[point * count..][..count]
     }
 
     /// Calls `work` with each usable point's parameters and curve. It says if the point stays so.
@@ -90,7 +109,7 @@ impl<'a> Sheet<'a> {
     /// Maps a non-linear foreground's entries from the unit cube. Returns ln of each Jacobian.
     pub fn place_foreground(&mut self, scratch: &mut Scratch) -> Vec<f64> {
         let (model, mut log_jacobians) = (self.model, vec![0.0; self.usable.len()]);
-        let Some(foreground) = &model.foreground else { return log_jacobians };
+        let Some(foreground) = model.foreground() else { return log_jacobians };
         let curves = self.curves.chunks_exact(model.channel_count());
         let rows = self.parameters.chunks_exact_mut(self.width).zip(curves);
         for (((row, curve), usable), found) in rows.zip(&mut self.usable).zip(&mut log_jacobians) {
@@ -109,7 +128,7 @@ impl<'a> Sheet<'a> {
 
     pub fn add_foreground(&mut self, scratch: &mut Scratch) -> Result<()> {
         let model = self.model;
-        match model.foreground.as_ref().map(|foreground| &foreground.form) {
+        match model.foreground().map(|foreground| &foreground.form) {
             None => Ok(()),
             Some(foreground::Form::Custom(function)) => {
                 self.call(function, model.foreground_entries(self.width))
@@ -139,11 +158,8 @@ impl<'a> Sheet<'a> {
 
 impl Model {
     fn callbacks(&self) -> impl Iterator<Item = &Callback> {
-        let signals = self.shapes.iter().filter_map(|shape| match &shape.form {
-            Form::Custom(function) => Some(function),
-            _ => None,
-        });
-        signals.chain(self.foreground.iter().filter_map(|foreground| match &foreground.form {
+        let signals = self.shapes.iter().filter_map(Shape::function);
+        signals.chain(self.foregrounds.iter().filter_map(|foreground| match &foreground.form {
             foreground::Form::Custom(function) => Some(function),
             _ => None,
         }))
@@ -170,14 +186,24 @@ impl Model {
         for (value, theta) in out.iter_mut().zip(rows) {
             *value = if quantity == Quantity::Posterior { self.log_prior(theta) } else { 0.0 };
         }
-        let parameters = rows.iter().flat_map(|theta| self.without_sigma(theta)).copied().collect();
+        let parameters = rows.iter().flat_map(|theta| self.sampled(theta)).copied().collect();
         let usable = out.iter().map(|&value| value > f64::NEG_INFINITY).collect();
         let mut sheet = Sheet::of_signals(self, parameters, usable, scratch)?;
-        sheet.add_foreground(scratch)?;
+        if self.direct {
+            sheet.add_foreground(scratch)?;
+        }
         for (point, (value, theta)) in out.iter_mut().zip(rows).enumerate() {
-            let (chi_squared, log_volume) = sheet.misfit(point, scratch);
-            *value +=
-                log_volume + self.noise.log_likelihood(chi_squared, self.noise.split(theta).1);
+            *value += if self.direct {
+                let (chi_squared, log_volume) = sheet.misfit(point, scratch);
+                log_volume + self.noise.log_likelihood(chi_squared, self.noise.split(theta).1)
+            } else if sheet.usable[point] {
+                self.log_likelihood_at(
+                    (sheet.curve(point), self.split(theta).1),
+                    &mut scratch.blocks,
+                )?
+            } else {
+                f64::NEG_INFINITY
+            };
             if quantity != Quantity::Likelihood && *value > f64::NEG_INFINITY {
                 *value += self.evaluate(Quantity::SignalPrior, theta, scratch)?;
             }

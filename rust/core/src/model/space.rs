@@ -61,7 +61,10 @@ impl Space {
                 Some(bounds) if index < 2 * count => bounds.temperature,
                 _ => (0.0, 1.0),
             };
-            *value = value.clamp(low + 1e-4 * (high - low), high - 1e-4 * (high - low));
+            // The margins differ, since a user's function may divide by a difference of parameters.
+            let margin =
+                1e-4 * (high - low) * (1.0 + 0.01 * index.saturating_sub(2 * count) as f64);
+            *value = value.clamp(low + margin, high - margin);
         }
     }
 

@@ -4,7 +4,6 @@ use super::Space;
 use crate::Result;
 use crate::numeric::prior::Prior;
 use crate::numeric::quadratic::Quadratic;
-use crate::signal::gp::GaussianProcess;
 
 /// A likelihood L and a signal prior w, over a uniform prior.
 pub trait Target {
@@ -68,14 +67,4 @@ pub trait Differentiable {
 
     /// ln L, and into `gradient` its derivatives.
     fn log_likelihood(&self, theta: &[f64], gradient: Option<&mut [f64]>) -> Result<f64>;
-}
-
-impl Differentiable for GaussianProcess {
-    fn priors(&self) -> &[Prior] {
-        self.priors()
-    }
-
-    fn log_likelihood(&self, theta: &[f64], gradient: Option<&mut [f64]>) -> Result<f64> {
-        self.log_likelihood(theta, gradient)
-    }
 }

@@ -49,7 +49,7 @@ fn every_vector_width_gives_the_same_fit() {
         assert!(fit.iter().zip(other).all(|(a, b)| (a - b).abs() < 1e-12));
     }
     let mut curve = vec![0.0; model.channel_count()];
-    model.curves(&[&KNOTS], false, &mut curve).unwrap();
+    model.curves(&[&KNOTS], &[], &mut curve).unwrap();
     assert!((model.projection.chi_squared(Scalar512b, &mut curve) - expected).abs() < 1e-12);
 
     // At the knots that it was taken at, the quadratic is exact.
@@ -90,6 +90,35 @@ fn the_quadratic_form_has_the_slope_of_the_likelihood() {
             assert!(
                 errors.sqrt() < tolerance * sizes.sqrt(),
                 "{variant:?} {count}: {errors} {sizes}"
+            );
+        }
+    }
+}
+
+#[test]
+fn beside_a_process_the_residuals_and_the_form_have_the_slopes_of_the_likelihood() {
+    let model = weak_model(Variant::WithProcess);
+    let (mut target, mut fit) = (ModelTarget::new(&model, true), Quadratic::default());
+    // An amplitude and a length scale at which a form is taken.
+    let extras = [0.5 * (-0.5f64).exp() / 0.4, (2.1f64.exp() - 4.0) / 16.0];
+    let point = [&KNOTS[..], &extras].concat();
+    assert!(target.linearise(&point, &mut fit).unwrap());
+    for entry in 0..point.len() {
+        let [below, above] = [-1e-6, 1e-6].map(|step| {
+            let (mut moved, mut residuals) = (point.clone(), Vec::new());
+            moved[entry] += step;
+            assert!(target.append_residuals(&moved, 1.0, &mut residuals).unwrap());
+            let squares: f64 = residuals.iter().map(|value| value * value).sum();
+            [target.log_likelihood(&moved).unwrap(), target.log_weight(), -0.5 * squares]
+        });
+        let [likelihood, weight, residuals] = [0, 1, 2].map(|j| (above[j] - below[j]) / 2e-6);
+        assert!((likelihood + weight - residuals).abs() < 1e-6, "{entry}");
+        if let Some(i) = entry.checked_sub(5).filter(|&i| i < 5) {
+            let fitted: f64 = (0..5).map(|j| fit.row_mut(i.min(j))[i.max(j)] * KNOTS[5 + j]).sum();
+            let slope = fit.row_mut(i)[5] - fitted;
+            assert!(
+                (slope - likelihood).abs() < 0.1 * (1.0 + likelihood.abs()),
+                "{slope} {likelihood}"
             );
         }
     }

@@ -34,6 +34,11 @@ impl Quadratic {
         self.blocks[index * self.stride..][..self.stride].as_flattened_mut()
     }
 
+    pub(crate) fn scale(&mut self, factor: f64) {
+        let entries = self.blocks[..self.count * self.stride].as_flattened_mut();
+        entries.iter_mut().for_each(|entry| *entry *= factor);
+    }
+
     /// Holds one temperature at `value`, and takes it out.
     pub(crate) fn fix(&mut self, index: usize, value: f64) {
         let count = self.count;

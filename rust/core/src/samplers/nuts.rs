@@ -34,14 +34,14 @@ struct Mapped {
     stretch_slope: f64,
 }
 
-fn constrain(prior: Prior, coordinate: f64) -> Mapped {
-    if let Prior::Normal { mean, sd } = prior {
+fn constrain(prior: &Prior, coordinate: f64) -> Mapped {
+    if let Prior::Normal { mean, sd } = *prior {
         return Mapped { value: mean + sd * coordinate, stretch: sd, stretch_slope: 0.0 };
     }
     let (low, high) = prior.support();
     if high.is_infinite() {
-        let value = coordinate.exp();
-        return Mapped { value, stretch: value, stretch_slope: 1.0 };
+        let stretch = coordinate.exp();
+        return Mapped { value: low + stretch, stretch, stretch_slope: 1.0 };
     }
     let (share, rest) = (1.0 / (1.0 + (-coordinate).exp()), 1.0 / (1.0 + coordinate.exp()));
     if low > 0.0 {
@@ -53,12 +53,12 @@ fn constrain(prior: Prior, coordinate: f64) -> Mapped {
     Mapped { value, stretch, stretch_slope: rest - share }
 }
 
-fn unconstrain(prior: Prior, value: f64) -> f64 {
-    if let Prior::Normal { mean, sd } = prior {
+fn unconstrain(prior: &Prior, value: f64) -> f64 {
+    if let Prior::Normal { mean, sd } = *prior {
         return (value - mean) / sd;
     }
     match prior.support() {
-        (_, high) if high.is_infinite() => value.ln(),
+        (low, high) if high.is_infinite() => (value - low).ln(),
         (low, high) if low > 0.0 => ((value / low).ln() / (high / value).ln()).ln(),
         (low, high) => ((value - low) / (high - value)).ln(),
     }
@@ -71,7 +71,7 @@ pub fn log_density(
     mut gradient: Option<&mut [f64]>,
 ) -> f64 {
     let priors = model.priors();
-    let mapped: Vec<Mapped> = priors.iter().zip(position).map(|(&p, &x)| constrain(p, x)).collect();
+    let mapped: Vec<Mapped> = priors.iter().zip(position).map(|(p, &x)| constrain(p, x)).collect();
     let theta: Vec<f64> = mapped.iter().map(|m| m.value).collect();
     let log_prior: f64 =
         priors.iter().zip(&mapped).map(|(p, m)| p.log_density(m.value) + m.stretch.ln()).sum();
@@ -220,7 +220,7 @@ fn starting_point<M: Differentiable>(
     let mut gradient = vec![0.0; priors.len()];
     let candidates = (0..STARTING_DRAWS).filter_map(|_| {
         let central =
-            |&prior: &Prior| unconstrain(prior, prior.quantile(0.005 + 0.99 * random.uniform()));
+            |prior: &Prior| unconstrain(prior, prior.quantile(0.005 + 0.99 * random.uniform()));
         let position: Vec<f64> = priors.iter().map(central).collect();
         Some((density.logp(&position, &mut gradient).ok()?, position))
     });
@@ -250,7 +250,7 @@ fn sample<'a, 'b: 'a, M: Differentiable + 'a>(
         let math = chain.math();
         let dims = From::from(&*math);
         let named: HashMap<_, _> = statistics.get_all(&dims).into_iter().collect();
-        rows.extend(priors.iter().zip(&position).map(|(&prior, &x)| constrain(prior, x).value));
+        rows.extend(priors.iter().zip(&position).map(|(prior, &x)| constrain(prior, x).value));
         rows.extend(&position);
         rows.extend(STATISTICS.map(|name| as_number(named.get(name).and_then(Option::as_ref))));
     }

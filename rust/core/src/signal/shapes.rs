@@ -1,113 +1,163 @@
-//! Signals with a fixed number of parameters.
+//! Curves with a fixed number of parameters.
 
 use std::f64::consts::{LOG2_E, TAU};
 
 use pulp::Simd;
 
 use crate::numeric::lanes::{Lanes, Line, MOST_LANES, Real};
-use crate::numeric::prior::Prior;
+use crate::numeric::prior::{Prior, Setting};
 use crate::{Callback, Result};
 
 /// A Gaussian's tail stays at 2 to this power. Far smaller numbers are very slow to work with.
 const LOWEST_POWER: f64 = -115.0;
 /// The vectors that one pass works on.
 const PASS: usize = 16;
+/// The most parameters of a built-in shape.
+const MOST_PARAMETERS: usize = 8;
 
-pub enum Form {
-    /// (depth, centre, width, tau), the profile of Bowman et al. (2018).
-    FlattenedGaussian,
-    /// (depth, centre, width), where the width is the full width at half depth.
-    Gaussian,
-    /// (amplitude, period, phase), where the phase is that at the pivot.
-    Sinusoid {
-        pivot: f64,
+/// Declares each built-in shape: its name, its parameters and where they are valid, four constants
+/// that follow from them, and its curve, which is the first constant times the last expression.
+///
+/// The curve sees ν, ln ν, the pivot and its logarithm, and the other constants. Each expression in
+/// brackets is a pass of its own over the channels, whose value the next one sees, since the
+/// processor overlaps short chains of operations but not long ones.
+macro_rules! shapes {
+    ($($variant:ident = $name:literal ($($parameter:ident),*) if $valid:expr => $constants:expr,
+       |$x:pat_param, $log:pat_param, $pivot:pat_param, $own:pat_param, $latest:pat_param|
+       [$($pass:expr),*] $unit:expr;)*) => {
+        #[derive(Clone, Copy)]
+        pub enum Profile {
+            $($variant),*
+        }
+
+        impl Profile {
+            pub fn named(name: &str) -> Option<Self> {
+                match name {
+                    $($name => Some(Self::$variant),)*
+                    _ => None,
+                }
+            }
+
+            /// `None` where the parameters describe no such curve.
+            #[inline(always)]
+            fn constants(self, parameters: &[f64]) -> Option<[f64; 4]> {
+                match (self, parameters) {
+                    $((Self::$variant, &[$($parameter),*]) if $valid => Some($constants),)*
+                    _ => None,
+                }
+            }
+
+            /// Adds the curve with these `constants` wherever `places` says.
+            #[inline(always)]
+            #[allow(unused_variables, unused_mut)]
+            fn add<S: Simd>(
+                self,
+                simd: S,
+                pivot: [f64; 2],
+                constants: &[Line; 4],
+                mut places: impl Places<S>,
+            ) {
+                let [scale, a] = [Lanes::of(simd, &constants[0]), Lanes::of(simd, &constants[1])];
+                let own = [a, Lanes::of(simd, &constants[2]), Lanes::of(simd, &constants[3])];
+                let mut values = [scale; PASS];
+                match self {
+                    $(Self::$variant => for start in (0..places.count()).step_by(PASS) {
+                        let values = &mut values[..PASS.min(places.count() - start)];
+                        let ($pivot, $own) = (pivot, own);
+                        $(for (at, value) in values.iter_mut().enumerate() {
+                            let (($x, $log), $latest) = (places.frequency(simd, start + at), *value);
+                            *value = $pass;
+                        })*
+                        for (at, value) in values.iter().enumerate() {
+                            let (($x, $log), $latest) = (places.frequency(simd, start + at), *value);
+                            places.add(simd, start + at, scale, $unit);
+                        }
+                    },)*
+                }
+            }
+        }
+    };
+}
+
+shapes! {
+    FlattenedGaussian = "flattened-gaussian" (depth, centre, width, tau) if width > 0.0 && tau > 0.0
+    => {
+        let floor = (-tau).exp_m1();
+        let curvature = 4.0 * (-(0.5 * floor).ln_1p() / tau).log2() / (width * width);
+        [-depth / floor, centre, curvature, -tau * LOG2_E]
     },
-    /// (amplitude, period, phase, index): a sinusoid under the envelope (ν/pivot)^index.
-    DampedSinusoid {
-        pivot: f64,
-    },
+    |x, _, _, [centre, curvature, rate], power|
+    [floored(curvature * ((x - centre) * (x - centre))), floored(rate * power.exp2_less(0.0))]
+    power.exp2_less(1.0);
+
+    Gaussian = "gaussian" (depth, centre, width) if width > 0.0
+    => [-depth, centre, -4.0 / (width * width), 0.0],
+    |x, _, _, [centre, curvature, _], power|
+    [floored(curvature * ((x - centre) * (x - centre)))] power.exp2_less(0.0);
+
+    Sinusoid = "sinusoid" (amplitude, period, phase) if period > 0.0
+    => [amplitude, period.recip(), phase / TAU, 0.0],
+    |x, _, [pivot, _], [rate, turn, _], _| [] (x - pivot).mul_add(rate, turn).sine_of_turns();
+
+    DampedSinusoid = "damped-sinusoid" (amplitude, period, phase, index) if period > 0.0
+    => [amplitude, period.recip(), phase / TAU, index * LOG2_E],
+    |x, log, [pivot, log_pivot], [rate, turn, index], envelope|
+    [(index * (log - log_pivot)).within_octaves().exp2_less(0.0)]
+    envelope * (x - pivot).mul_add(rate, turn).sine_of_turns();
+}
+
+#[inline(always)]
+fn floored<S: Simd>(power: Lanes<S>) -> Lanes<S> {
+    power.constant(LOWEST_POWER).larger(power)
+}
+
+enum Form {
+    /// With the pivot in MHz, and its logarithm.
+    BuiltIn(Profile, [f64; 2]),
     Custom(Callback),
 }
 
 pub struct Shape {
-    pub form: Form,
-    pub priors: Vec<Prior>,
+    form: Form,
+    settings: Vec<Setting>,
+    /// How many entries of θ it has.
+    pub(crate) width: usize,
 }
 
 /// The frequencies in MHz, and their logarithms.
 pub(crate) type Grid<'a> = (&'a [f64], &'a [f64]);
 
-impl Form {
-    /// What the form's value needs of its parameters, starting with its scale. `None` where they
-    /// describe no such signal.
-    #[inline(always)]
-    fn constants(&self, parameters: &[f64]) -> Option<[f64; 4]> {
-        Some(match (self, parameters) {
-            (Self::FlattenedGaussian, &[depth, centre, width, tau]) if width > 0.0 && tau > 0.0 => {
-                let floor = (-tau).exp_m1();
-                let curvature = 4.0 * (-(0.5 * floor).ln_1p() / tau).log2() / (width * width);
-                [-depth / floor, centre, curvature, -tau * LOG2_E]
-            }
-            (Self::Gaussian, &[depth, centre, width]) if width > 0.0 => {
-                [-depth, centre, -4.0 / (width * width), 0.0]
-            }
-            (Self::Sinusoid { .. }, &[amplitude, period, phase]) if period > 0.0 => {
-                [amplitude, period.recip(), phase / TAU, 0.0]
-            }
-            (Self::DampedSinusoid { .. }, &[amplitude, period, phase, index]) if period > 0.0 => {
-                [amplitude, period.recip(), phase / TAU, index * LOG2_E]
-            }
-            _ => return None,
-        })
+impl Shape {
+    pub fn built_in(profile: Profile, pivot: f64, settings: Vec<Setting>) -> Self {
+        let width = settings.iter().filter_map(Setting::prior).count();
+        Self { form: Form::BuiltIn(profile, [pivot, pivot.ln()]), settings, width }
     }
 
-    /// Adds the signal with these `constants` wherever `places` says. Each form has its own loop.
+    /// The function is given the fitted parameters alone.
+    pub fn custom(function: Callback, settings: Vec<Setting>) -> Self {
+        let width = settings.iter().filter_map(Setting::prior).count();
+        Self { form: Form::Custom(function), settings, width }
+    }
+
+    pub(crate) fn priors(&self) -> impl Iterator<Item = &Prior> {
+        self.settings.iter().filter_map(Setting::prior)
+    }
+
+    pub(crate) fn function(&self) -> Option<&Callback> {
+        if let Form::Custom(function) = &self.form { Some(function) } else { None }
+    }
+
     #[inline(always)]
-    fn add<S: Simd>(&self, simd: S, constants: &[Line; 4], mut places: impl Places<S>) {
-        let [scale, a] = [Lanes::of(simd, &constants[0]), Lanes::of(simd, &constants[1])];
-        let [b, c] = [Lanes::of(simd, &constants[2]), Lanes::of(simd, &constants[3])];
-        macro_rules! add {
-            (|$x:ident, $log:pat_param| $unit:expr) => {
-                for at in 0..places.count() {
-                    let ($x, $log) = places.frequency(simd, at);
-                    places.add(simd, at, scale, $unit);
-                }
-            };
+    fn constants(
+        &self,
+        profile: Profile,
+        mut fitted: impl Iterator<Item = f64>,
+    ) -> Option<[f64; 4]> {
+        let mut values = [0.0; MOST_PARAMETERS];
+        for (value, setting) in values.iter_mut().zip(&self.settings) {
+            *value = setting.value(&mut fitted);
         }
-        // A function of the bell 2^(b·(ν − a)²), whose power is never positive. Each step is a pass
-        // of its own, since the processor overlaps short chains of operations but not long ones.
-        let lowest = scale.constant(LOWEST_POWER);
-        macro_rules! add_bell {
-            (|$power:ident| $unit:expr $(, after $step:expr)?) => {{
-                let mut powers = [lowest; PASS];
-                for start in (0..places.count()).step_by(PASS) {
-                    let powers = &mut powers[..PASS.min(places.count() - start)];
-                    for (at, power) in powers.iter_mut().enumerate() {
-                        let offset = places.frequency(simd, start + at).0 - a;
-                        *power = lowest.larger(b * (offset * offset));
-                    }
-                    $(for $power in powers.iter_mut() {
-                        *$power = lowest.larger($step);
-                    })?
-                    for (at, $power) in powers.iter().enumerate() {
-                        places.add(simd, start + at, scale, $unit);
-                    }
-                }
-            }};
-        }
-        match *self {
-            Self::FlattenedGaussian => {
-                add_bell!(|power| power.exp2_less(1.0), after c * power.exp2_less(0.0));
-            }
-            Self::Gaussian => add_bell!(|power| power.exp2_less(0.0)),
-            Self::Sinusoid { pivot } => add!(|x, _| (x - pivot).mul_add(a, b).sine_of_turns()),
-            Self::DampedSinusoid { pivot } => {
-                let offset = c * -pivot.ln();
-                add!(|x, log| c.mul_add(log, offset).within_octaves().exp2_less(0.0)
-                    * (x - pivot).mul_add(a, b).sine_of_turns());
-            }
-            Self::Custom(_) => add!(|x, _| x.constant(f64::NAN)),
-        }
+        profile.constants(values.get(..self.settings.len())?)
     }
 
     /// Adds the signal to `curve`. Returns false where the parameters describe no such signal.
@@ -119,10 +169,15 @@ impl Form {
         (frequency, logarithms): Grid,
         parameters: &[f64],
     ) -> Result<bool> {
-        if let Self::Custom(function) = self {
-            return function.add_to(1, parameters, curve).map(|()| true);
-        }
-        let Some(values) = self.constants(parameters) else { return Ok(false) };
+        let (profile, pivot) = match self.form {
+            Form::Custom(ref function) => {
+                return function.add_to(1, parameters, curve).map(|()| true);
+            }
+            Form::BuiltIn(profile, pivot) => (profile, pivot),
+        };
+        let Some(values) = self.constants(profile, parameters.iter().copied()) else {
+            return Ok(false);
+        };
         let constants = values.map(|value| Line([value; MOST_LANES]));
         let (whole, rest) = curve.split_at_mut(curve.len() / S::F64_LANES * S::F64_LANES);
         let (done, mut last) = (whole.len(), [Line::default(); 3]);
@@ -135,7 +190,7 @@ impl Form {
         for (curve, grid) in
             [(whole, (frequency, logarithms)), (&mut sums.0[lanes], (&x.0, &log.0))]
         {
-            self.add(simd, &constants, AlongCurve(curve, grid));
+            profile.add(simd, pivot, &constants, AlongCurve(curve, grid));
         }
         Lanes::of(simd, sums).store(rest);
         Ok(true)
@@ -151,14 +206,16 @@ impl Form {
         grid: Grid,
         parameters: &[Line],
     ) {
+        let Form::BuiltIn(profile, pivot) = self.form else {
+            return curves.fill(Lanes::splat(simd, f64::NAN).line());
+        };
         let mut lines = [Line::default(); 4];
         for lane in 0..S::F64_LANES {
-            let mut own = [0.0; 4];
-            own.iter_mut().zip(parameters).for_each(|(value, line)| *value = line.0[lane]);
-            let values = self.constants(&own[..parameters.len()]).unwrap_or([f64::NAN; 4]);
+            let own = parameters.iter().map(|line| line.0[lane]);
+            let values = self.constants(profile, own).unwrap_or([f64::NAN; 4]);
             lines.iter_mut().zip(values).for_each(|(line, value)| line.0[lane] = value);
         }
-        self.add(simd, &lines, AcrossCurves(curves, grid));
+        profile.add(simd, pivot, &lines, AcrossCurves(curves, grid));
     }
 }
 

@@ -229,9 +229,9 @@ impl Moments {
         }
     }
 
-    /// A table whose "χ²" is the plain sum of the curve's squares.
-    pub(crate) fn sum_of_squares(frequency: &[f64]) -> Self {
-        Self::Narrow(Table::new(frequency, None, (&vec![0.0; frequency.len()], 0.0), &[]))
+    /// A table whose "χ²" is the sum of the curve's squares, after any `scales`.
+    pub(crate) fn sum_of_squares(frequency: &[f64], scales: Option<&[f64]>) -> Self {
+        Self::Narrow(Table::new(frequency, scales, (&vec![0.0; frequency.len()], 0.0), &[]))
     }
 
     /// `None` where its terms cancel. `simd` must have at most four lanes.

@@ -94,7 +94,10 @@ impl<'a> LocalFit<'a> {
         for &(index, _, width) in &axes.axes {
             let (first, per_step) = (slopes.len(), (DIFFERENCE * width).recip());
             moved[index] += DIFFERENCE * width;
-            if !target.append_residuals(&moved, precision, &mut slopes)? {
+            // A process may change its basis within the step, and then the residuals do not pair up.
+            if !target.append_residuals(&moved, precision, &mut slopes)?
+                || slopes.len() != first + residuals.len()
+            {
                 return Ok(None);
             }
             moved[index] = point[index];

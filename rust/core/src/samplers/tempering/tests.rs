@@ -139,6 +139,11 @@ fn moves_keep_the_posterior_of_a_fitted_correlation() {
 }
 
 #[test]
+fn moves_keep_the_posterior_beside_a_process() {
+    check_each_move(Variant::WithProcess, true);
+}
+
+#[test]
 fn independence_steps_keep_the_posterior() {
     for variant in [Variant::Plain, Variant::Correlated] {
         let model = weak_model(variant);

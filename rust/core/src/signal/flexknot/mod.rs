@@ -87,19 +87,25 @@ pub struct FlexKnot {
     pin: Option<(f64, f64)>,
     prior: SignalPrior,
     squares: Option<Moments>,
+    /// Whether the prior counts some channels only in part.
+    pub(crate) weighs_unevenly: bool,
 }
 
 impl FlexKnot {
+    /// `shares` say how much each channel counts in the pointwise prior.
     pub fn new(
-        channels: &Channels,
+        (channels, shares): (&Channels, &[f64]),
         bounds: KnotBounds,
         interpolation: Interpolation,
         pin: Option<(f64, f64)>,
         prior: SignalPrior,
     ) -> Self {
         let pointwise = matches!(prior, SignalPrior::Pointwise { .. });
-        let squares = pointwise.then(|| Moments::sum_of_squares(channels.frequency()));
-        Self { bounds, interpolation, pin, prior, squares }
+        let scales: Vec<f64> = shares.iter().map(|share| share.sqrt()).collect();
+        let squares =
+            pointwise.then(|| Moments::sum_of_squares(channels.frequency(), Some(&scales)));
+        let weighs_unevenly = pointwise && shares.iter().any(|&share| share != 1.0);
+        Self { bounds, interpolation, pin, prior, squares, weighs_unevenly }
     }
 
     /// The free knots with the pinned one, if any, among them, and where that is.

@@ -4,9 +4,12 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{
     LltRegularization, cholesky_in_place, cholesky_in_place_scratch,
 };
-use faer::{Mat, MatMut, Par};
+use faer::{Mat, MatMut, MatRef, Par};
+use pulp::{Simd, WithSimd};
 
+use crate::likelihood::blocks::Block;
 use crate::likelihood::projection::Projection;
+use crate::numeric::simd::{add_scaled, dot};
 
 /// Overwrites the lower triangle with its Cholesky factor, and returns ln det of the matrix.
 ///
@@ -45,9 +48,62 @@ pub(super) fn absorbed_columns(projection: &Projection) -> [Mat<f64>; 2] {
     [Mat::from_fn(n, k, |i, j| rows[j].0[i]), Mat::from_fn(n, k, |i, j| rows[j].1 * rows[j].0[i])]
 }
 
+/// The block's common curves, whitened, as columns.
+pub(super) fn common_columns(block: &Block, projection: &Projection) -> Mat<f64> {
+    let n = projection.channels();
+    let Some(rows) = &block.common else {
+        let rows: Vec<&[f64]> = projection.rows().take(projection.whole_terms()).collect();
+        return Mat::from_fn(n, rows.len(), |i, j| rows[j][i]);
+    };
+    let mut columns = MatRef::from_column_major_slice(rows, n, rows.len() / n).to_owned();
+    for_each_column(&mut columns, |column| projection.whitener.whiten(column));
+    columns
+}
+
 /// Applies `operation` to each column in turn.
 pub(super) fn for_each_column(matrix: &mut Mat<f64>, operation: impl Fn(&mut [f64])) {
     for column in 0..matrix.ncols() {
         operation(matrix.col_as_slice_mut(column));
+    }
+}
+
+/// Makes the first `count` columns orthonormal, and takes their span out of the later ones.
+/// Returns ln det of their Gram matrix. A dependent column becomes zero.
+pub(super) struct Orthonormalise<'a> {
+    pub columns: &'a mut Mat<f64>,
+    pub count: usize,
+}
+
+impl WithSimd for Orthonormalise<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let mut log_determinant = 0.0;
+        for j in 0..self.columns.ncols() {
+            let (done, rest) = self.columns.as_mut().split_at_col_mut(j);
+            let column =
+                rest.col_mut(0).try_as_col_major_mut().map_or(&mut [][..], |c| c.as_slice_mut());
+            let original = dot(simd, column, column);
+            let mut norm = original;
+            // A pass that cancels much leaves rounding along the earlier columns; another mends it.
+            for _ in 0..3 {
+                for earlier in done.as_ref().col_iter().take(self.count) {
+                    let earlier = earlier.try_as_col_major().map_or(&[][..], |c| c.as_slice());
+                    add_scaled(column, -dot(simd, earlier, column), earlier);
+                }
+                let before = std::mem::replace(&mut norm, dot(simd, column, column));
+                if norm > 1e-4 * before {
+                    break;
+                }
+            }
+            if j < self.count {
+                let independent = norm > 1e-60 * original;
+                let scale = if independent { norm.sqrt().recip() } else { 0.0 };
+                column.iter_mut().for_each(|value| *value *= scale);
+                log_determinant += if independent { norm.ln() } else { 0.0 };
+            }
+        }
+        log_determinant
     }
 }

@@ -1,0 +1,121 @@
+"""The data of a fit as blocks, each with a foreground and a noise level of its own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base.core_count import allowed_cores
+from .._base.core_types import BlockSpec
+from .._base.instruction_set import instruction_set
+from .._base.types import Floats, Ints
+from .frame import Frame
+from .noise_shape import NoiseShape
+from .shape_posterior import ShapeGrid, log_integrals
+
+SIGMA = "sigma_noise"
+#: Keeps the rows that go to the core at once to 16 MB.
+_VALUES_AT_ONCE = 1 << 21
+#: Curves that are integrated over the noise's shape together. Each has hundreds of nodes.
+_CURVES_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One spectrum, or several that share a foreground, one after another."""
+
+    frame: Frame
+    #: For each datum, its channel of the signal, and its spectrum, counted from 0.
+    channels: Ints
+    owners: Ints
+    #: The name of the parameter that is its σ.
+    level: str = SIGMA
+    #: Its part of the curves that an orthogonal process has no part along, as rows in K. By
+    #: default they are those that the frame absorbs whole.
+    common: Floats | None = None
+
+    def spec(self) -> BlockSpec:
+        projection = self.frame.projection
+        return {"projection": projection, "channels": self.channels, "common": self.common}
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Their likelihoods multiply. They share the signal, and any fitted shape of the noise."""
+
+    members: tuple[Block, ...]
+    #: How many channels the signal has.
+    channels: int
+
+    @classmethod
+    def single(cls, frame: Frame, common: Floats | None = None) -> "Blocks":
+        channels = np.arange(len(frame.data))
+        block = Block(frame, channels, np.zeros_like(channels), common=common)
+        return cls((block,), len(channels))
+
+    @cached_property
+    def core(self) -> _core.Blocks:
+        return _core.Blocks(
+            [block.spec() for block in self.members],
+            self.channels,
+            instructions=instruction_set(),
+            threads=allowed_cores(),
+        )
+
+    @property
+    def shape(self) -> NoiseShape | None:
+        """The first block's, which has the priors of all."""
+        return self.members[0].frame.shape
+
+    @property
+    def frames(self) -> list[Frame]:
+        return [block.frame for block in self.members]
+
+    @property
+    def size(self) -> int:
+        """How many data there are."""
+        return sum(len(block.channels) for block in self.members)
+
+    def with_frames(self, frames: Iterable[Frame]) -> "Blocks":
+        pairs = zip(self.members, frames, strict=True)
+        return Blocks(tuple(replace(block, frame=frame) for block, frame in pairs), self.channels)
+
+    def centred_on(self, values: Floats) -> "Blocks":
+        """The same, but whitening as at these values of the noise's fitted shape."""
+        return self.with_frames(frame.centred_on(values) for frame in self.frames)
+
+    def log_marginal(self, curves: Floats) -> Floats:
+        """ln L of each signal of shape (m, n), with all else integrated out."""
+        if self.shape is None:
+            return np.asarray(self.core.log_marginal(curves))
+        parts = np.array_split(curves, -(-len(curves) // _CURVES_AT_ONCE))
+        parameters = len(self.shape.priors)
+        return np.concatenate(
+            [
+                log_integrals(partial(self.over_shapes, part), len(part), parameters)
+                for part in parts
+            ]
+        )
+
+    def shape_posterior(self, signal: Floats) -> ShapeGrid:
+        """Of the noise's fitted shape, given the signal."""
+        assert self.shape is not None
+        return ShapeGrid.of(self.shape, partial(self.over_shapes, signal[None]))
+
+    def over_shapes(self, curves: Floats, fractions: Floats) -> Floats:
+        """ln L of each curve at its own nodes, given as fractions of the shape's priors."""
+        assert self.shape is not None
+        count, nodes, parameters = fractions.shape
+        # Curves often share a node, and the core projects once for a run of them.
+        values = self.shape.quantiles(fractions).transpose(1, 0, 2).reshape(-1, parameters)
+        found, step = np.empty(len(values)), max(1, _VALUES_AT_ONCE // self.channels)
+        for start in range(0, len(values), step):
+            rows = np.arange(start, min(start + step, len(values)))
+            found[rows] = self.core.log_marginal(np.hstack([curves[rows % count], values[rows]]))
+        return found.reshape(nodes, count).T
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Blocks, (self.members, self.channels)

@@ -1,1 +1,0 @@
-"""Several spectra that share one signal."""

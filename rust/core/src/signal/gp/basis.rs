@@ -1,0 +1,126 @@
+//! The basis Φ of a process, and the diagonal D of its coefficients' prior.
+//!
+//! The squared exponential is the Fourier integral of a Gaussian, which the midpoint rule gives to
+//! 10⁻¹⁴ with a few dozen sines and cosines. One such Φ serves a narrow range of length scales. Any
+//! other Φ is a Cholesky factor of the correlation.
+
+use std::f64::consts::TAU;
+
+use faer::Mat;
+
+use super::linalg::cholesky;
+use super::{Kernel, MOST_DENSE_CHANNELS, Scales};
+use crate::{Error, LN_SQRT_TAU, Result};
+
+/// The kernel and its transform are cut this many standard deviations out, at e⁻³².
+const REACH: f64 = 8.0;
+/// A basis serves length scales 9% apart, and so has at most that many features to spare.
+const BASES_PER_OCTAVE: f64 = 8.0;
+/// A factorisation of this size takes about 10 ms, which is too slow to sample beyond.
+const MOST_FEATURES: usize = 1024;
+/// One Φ then takes 1.5 GB.
+const MOST_VALUES: usize = 192 << 20;
+/// Pivots of a correlation matrix below this are rounding.
+const PIVOT_FLOOR: f64 = 1e-15;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Basis {
+    /// A cosine and a sine at each half-integer multiple of `step`, for the length scales of `key`.
+    Fourier {
+        key: i32,
+        step: f64,
+        count: usize,
+    },
+    Root {
+        kernel: Kernel,
+        length: f64,
+        count: usize,
+    },
+}
+
+fn feature_count(step: f64, length: f64) -> usize {
+    2 * (REACH / (length * step)).round().min(1e9) as usize
+}
+
+impl Basis {
+    pub fn choose(kernel: Kernel, x: &[f64], length: f64) -> Result<Self> {
+        let (n, key) = (x.len(), (length.log2() * BASES_PER_OCTAVE).floor() as i32);
+        let [shortest, longest] =
+            [key, key + 1].map(|key| (f64::from(key) / BASES_PER_OCTAVE).exp2());
+        let step = TAU / (x[n - 1] - x[0] + REACH * longest);
+        let count = feature_count(step, shortest * (1.0 - 1e-9));
+        let saves = count <= n.clamp(96, MOST_FEATURES) && count * n <= MOST_VALUES;
+        match kernel {
+            Kernel::SquaredExponential if saves => Ok(Self::Fourier { key, step, count }),
+            _ if n <= MOST_DENSE_CHANNELS => Ok(Self::Root { kernel, length, count: n }),
+            Kernel::SquaredExponential => Err(Error::input(format!(
+                "a length scale of {length:.3e} MHz is too short for {n} channels; average \
+                 neighbouring channels, or keep the prior above it"
+            ))),
+            _ => Err(Error::input(format!(
+                "Matérn kernels take at most {MOST_DENSE_CHANNELS} channels, not {n}; average \
+                 neighbouring channels, or use the squared-exponential kernel"
+            ))),
+        }
+    }
+
+    /// What names a basis that serves other length scales too.
+    pub fn key(self) -> Option<i32> {
+        if let Self::Fourier { key, .. } = self { Some(key) } else { None }
+    }
+
+    pub fn count(self) -> usize {
+        let (Self::Fourier { count, .. } | Self::Root { count, .. }) = self;
+        count
+    }
+
+    /// Φ in K, with a row for each channel.
+    pub(super) fn features(self, x: &[f64]) -> Mat<f64> {
+        let mut features = Mat::zeros(x.len(), self.count());
+        match self {
+            Self::Fourier { step, count, .. } => {
+                let middle = 0.5 * (x[0] + x[x.len() - 1]);
+                for pair in 0..count / 2 {
+                    for (i, x) in x.iter().enumerate() {
+                        let (sine, cosine) = ((pair as f64 + 0.5) * step * (x - middle)).sin_cos();
+                        (features[(i, 2 * pair)], features[(i, 2 * pair + 1)]) = (cosine, sine);
+                    }
+                }
+            }
+            Self::Root { kernel, length, count } => {
+                for j in 0..count {
+                    for i in j..count {
+                        features[(i, j)] = kernel.correlation((x[i] - x[j]) / length).0;
+                    }
+                    features[(j, j)] += count as f64 * PIVOT_FLOOR;
+                }
+                // A failure leaves NaN, which the posterior's own factorisation then refuses.
+                cholesky(features.as_mut(), PIVOT_FLOOR);
+                (1..count).for_each(|j| features.col_as_slice_mut(j)[..j].fill(0.0));
+            }
+        }
+        features
+    }
+
+    /// Appends D at unit amplitude, for the leading features that this length scale needs.
+    pub(super) fn append_spectrum(self, Scales { length, .. }: Scales, out: &mut Vec<f64>) {
+        let Self::Fourier { step, count, .. } = self else {
+            return out.extend(std::iter::repeat_n(1.0, self.count()));
+        };
+        let peak = (2.0 * step * length * (-LN_SQRT_TAU).exp()).sqrt();
+        for pair in 0..feature_count(step, length).min(count) / 2 {
+            out.extend([peak * (-0.25 * squared_phase(step, 2 * pair, length)).exp(); 2]);
+        }
+    }
+
+    /// d ln D / d ln length scale of one feature. A root has none, since Φ changes instead.
+    pub(super) fn spectrum_slope(self, feature: usize, length: f64) -> f64 {
+        let Self::Fourier { step, .. } = self else { return f64::NAN };
+        0.5 * (1.0 - squared_phase(step, feature, length))
+    }
+}
+
+/// (ωℓ)² of a feature.
+fn squared_phase(step: f64, feature: usize, length: f64) -> f64 {
+    (((feature / 2) as f64 + 0.5) * step * length).powi(2)
+}

@@ -120,7 +120,7 @@ def test_a_function_may_be_undefined_where_two_parameters_are_equal(tmp_path):
         return (np.exp(-a * x) - np.exp(-b * x)) / (b - a)
 
     signal = df.CustomSignal(decays, priors={"a": (0.5, 3), "b": (0.5, 3)})
-    spectrum = spectrum_with(decays(FREQUENCY, 1.0, 2.0))
+    spectrum = spectrum_with(decays(FREQUENCY, 1.0, 2.0), frequency=FREQUENCY)
     with allowing("pressed prior"):
         assert df.fit(spectrum, signal, sampler=df.Nested(live_points=40), out=tmp_path).converged
 

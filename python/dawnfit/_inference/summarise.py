@@ -161,8 +161,11 @@ def _best_fit(
 
         draws = np.column_stack([samples[name][:_BEST_FIT_DRAWS] for name in priors])
         starts = draws[np.argsort([np.sum(residuals(draw) ** 2) for draw in draws])]
-        bounds = np.array([prior._support() for prior in priors.values()]).T
         scale = np.maximum(draws.std(axis=0), 1e-12)
+        # The margins differ, since a user's function may divide by a difference of parameters.
+        margins = np.outer([1, -1], 1e-9 * scale * np.arange(1, len(scale) + 1))
+        bounds = np.array([prior._support() for prior in priors.values()]).T + margins
+        starts = np.clip(starts, *bounds)
         fits = [
             least_squares(residuals, start, bounds=bounds, x_scale=scale, ftol=1e-12, gtol=1e-14)
             for start in starts[:_BEST_FIT_STARTS]

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from ._base.core_types import (
     BlockSpec,
     ForegroundSpec,
+    LandmarksSpec,
     NestedOutput,
     NoiseShapeSpec,
     PriorSpec,
@@ -25,6 +26,7 @@ __all__ = [
     "Projection",
     "Replica",
     "StopFlag",
+    "Survey",
     "available_cores",
     "correlated_whitener",
     "instruction_sets",
@@ -97,6 +99,7 @@ class Model:
         blocks: list[BlockSpec],
         foregrounds: list[ForegroundSpec],
         *,
+        landmarks: LandmarksSpec,
         instructions: str,
         threads: int,
     ) -> Self: ...
@@ -132,6 +135,15 @@ class NestedRun:
 @final
 class Pool:
     def __new__(cls, contributions: list[bytes]) -> Self: ...
+    def weigh_modes(
+        self, model: Model, *, order: int, lightest: float, count: int, seed: int
+    ) -> list[Floats]: ...
+
+@final
+class Survey:
+    def __new__(cls, state: bytes | None, *, knot_range: tuple[int, int], seed: int) -> Self: ...
+    def advance(self, model: Model, seconds: float, stop: StopFlag) -> bytes | None: ...
+    def state(self) -> bytes: ...
 
 @final
 class Replica:

@@ -141,3 +141,22 @@ class ReplicaOutput(TypedDict):
     round_trips: int
     independent_draws: int
     evaluations: int
+
+
+class ShapeAxesSpec(TypedDict):
+    """Places among the sampled parameters after the knots, and values in their unit cube."""
+
+    #: From the first to just past the last.
+    all: tuple[int, int]
+    #: The one that the curve is proportional to, and a value at which the curve is faint.
+    scale: tuple[int, float] | None
+    #: A period, and the ascending edges of intervals that each hold at most one of its modes.
+    comb: tuple[int, list[float]] | None
+    #: An angle whose prior is uniform over a whole turn.
+    angle: int | None
+
+
+class LandmarksSpec(TypedDict):
+    shapes: list[ShapeAxesSpec]
+    #: Pairs of `shapes` that can trade all their parameters and leave the posterior as it was.
+    twins: list[tuple[int, int]]

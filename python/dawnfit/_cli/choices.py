@@ -81,7 +81,8 @@ def plan_of(arguments: FitArguments) -> Plan:
     models = [leaves(signal, named_systematics(systematics)) for signal in signals]
     fits = list(map(Request, signals, _samplers(arguments, models)))
     typed = {*arguments.sampler_options.values(), *(["signal"] if arguments.signal else [])}
-    convention, caller = arguments.convention.lower(), Caller("fit", frozenset(typed))
+    by_default = frozenset(range(len(fits)) if arguments.sampler is None else ())
+    convention, caller = arguments.convention.lower(), Caller("fit", frozenset(typed), by_default)
     return Plan(fits, foreground, noise_model, convention, arguments.seed, systematics, caller)
 
 
@@ -141,7 +142,8 @@ def _takes_the_knots(name: str, systematics: list[list[str]]) -> bool:
 
 def _samplers(arguments: FitArguments, models: list[list[Signal]]) -> list[Sampler]:
     name_of = {choice.make: name for name, choice in SAMPLERS.items()}
-    names = [name_of[default_sampler(terms)] for terms in models]
+    typed = arguments.sampler_options.values()
+    names = [name_of[default_sampler(terms, typed)] for terms in models]
     if arguments.sampler is not None:
         chosen = validate.one_of("sampler", arguments.sampler.lower(), SAMPLERS)
         # A lone Gaussian process is far quicker with its own. If that leaves the chosen sampler

@@ -28,6 +28,10 @@ class Parameter:
     domain: tuple[float, float] = (-math.inf, math.inf)
     #: Whether it is an angle, so that a prior of a whole turn has no bounds to press on.
     periodic: bool = False
+    #: Whether its term's curve is proportional to it.
+    scales: bool = False
+    #: Whether it is a period in MHz, along which the likelihood has a comb of modes.
+    combed: bool = False
     #: Its prior for a band from low to high in MHz, where none is given.
     from_band: Callable[[float, float], Prior] | None = None
     #: Its value in a simulation, where none is given.

@@ -8,12 +8,13 @@ import numpy as np
 
 from .. import _core
 from .._base.core_count import allowed_cores
-from .._base.core_types import ForegroundSpec
+from .._base.core_types import ForegroundSpec, LandmarksSpec
 from .._base.instruction_set import instruction_set
 from .._base.types import Floats
 from .._likelihood.blocks import Blocks
 from .._likelihood.frame import Frame
 from ..priors import Prior
+from .landmarks import landmarks_of
 from .signals.base import Rank
 from .terms import Term
 
@@ -44,9 +45,14 @@ class Problem:
             [term.spec for term in self.terms],
             [block.spec() for block in self.blocks.members],
             self.foregrounds,
+            landmarks=self.landmarks,
             instructions=instruction_set(),
             threads=allowed_cores(),
         )
+
+    @cached_property
+    def landmarks(self) -> LandmarksSpec:
+        return landmarks_of(self.terms, float(np.ptp(self.frequency)))
 
     @property
     def frame(self) -> Frame:

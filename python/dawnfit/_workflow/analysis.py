@@ -92,11 +92,12 @@ class Analysis:
             fits.append(_Fit(model, expansion, sampler, as_saved(settings)))
         names = distinct([fit.model.signal.name for fit in fits])
         self._fits = dict(zip(names, fits, strict=True))
+        unnamed = {place for place, request in enumerate(plan.fits) if request.sampler is None}
         self.call = Call(
             self._spectra,
             {name: fit.model for name, fit in self._fits.items()},
             {name: fit.settings for name, fit in self._fits.items()},
-            plan.caller,
+            replace(plan.caller, by_default=plan.caller.by_default | unnamed),
         )
 
     @contextlib.contextmanager

@@ -37,7 +37,7 @@ mod _core {
         blocks::Blocks,
         model::Model,
         projection::{Projection, correlated_whitener},
-        samplers::{NestedRun, NutsChain, Pool, Replica, StopFlag},
+        samplers::{NestedRun, NutsChain, Pool, Replica, StopFlag, Survey},
     };
 
     #[pymodule_export]

@@ -11,7 +11,7 @@ use numpy::{PyArray1, PyArray2, PyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{Numbers, as_floats, map_rows, matrix, on_plain_point, transform_rows};
-use crate::spec::{BlockSpec, ForegroundSpec, TermSpecs, instruction_set};
+use crate::spec::{BlockSpec, ForegroundSpec, LandmarksSpec, TermSpecs, instruction_set};
 use crate::{InputError, raise};
 
 thread_local! {
@@ -86,12 +86,13 @@ impl Model {
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (frequency, terms, blocks, foregrounds, *, instructions, threads))]
+    #[pyo3(signature = (frequency, terms, blocks, foregrounds, *, landmarks, instructions, threads))]
     fn new(
         frequency: Numbers,
         terms: TermSpecs,
         blocks: Vec<BlockSpec>,
         foregrounds: Vec<ForegroundSpec>,
+        landmarks: LandmarksSpec,
         instructions: &str,
         threads: usize,
     ) -> PyResult<Self> {
@@ -106,6 +107,7 @@ impl Model {
             (blocks, foregrounds),
             instruction_set(instructions)?,
         )
+        .and_then(|model| model.with_landmarks(landmarks.build()))
         .map_err(raise)?;
         let (data, processes) = inner.sizes();
         let sharing = match inner.points_a_call() {

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use dawnfit_core::numeric::random::Random;
 use dawnfit_core::samplers::{Budget, nested, nuts, restore, save, tempering};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -100,6 +101,58 @@ impl Pool {
 
     fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyTuple>> {
         (this.get_type(), (&this.get().contributions,)).into_pyobject(this.py())
+    }
+
+    /// Points one after another, ln(L·w) at each, and ln of its importance weight.
+    #[pyo3(signature = (model, *, order, lightest, count, seed))]
+    fn weigh_modes<'py>(
+        &self,
+        py: Python<'py>,
+        model: &Model,
+        order: usize,
+        lightest: f64,
+        count: usize,
+        seed: u64,
+    ) -> PyResult<[Bound<'py, PyArray1<f64>>; 3]> {
+        let weigh = || {
+            let (target, random) = (&mut model.target(true)?, &mut Random::new(seed));
+            self.inner.weigh_modes(target, (order, lightest), count, random)
+        };
+        let tempering::Weighed { points, log_targets, log_weights } =
+            py.detach(weigh).map_err(raise)?;
+        Ok([points, log_targets, log_weights].map(|values| PyArray1::from_vec(py, values)))
+    }
+}
+
+#[pyclass(module = "dawnfit._core")]
+pub struct Survey(tempering::Survey);
+
+#[pymethods]
+impl Survey {
+    #[new]
+    #[pyo3(signature = (state, *, knot_range, seed))]
+    fn new(state: Option<&[u8]>, knot_range: (usize, usize), seed: u64) -> PyResult<Self> {
+        let fresh = || Ok(tempering::Survey::new(knot_range, seed));
+        state.map_or_else(fresh, restore).map(Self).map_err(raise)
+    }
+
+    /// Its contribution to a `Pool`, or `None` on a pause.
+    fn advance(
+        &mut self,
+        py: Python<'_>,
+        model: &Model,
+        seconds: f64,
+        stop: &StopFlag,
+    ) -> PyResult<Option<Vec<u8>>> {
+        py.detach(|| {
+            let found = self.0.advance(&mut model.target(true)?, &Budget::new(seconds, &stop.0))?;
+            found.as_ref().map(save).transpose()
+        })
+        .map_err(raise)
+    }
+
+    fn state(&self) -> PyResult<Vec<u8>> {
+        save(&self.0).map_err(raise)
     }
 }
 

@@ -7,7 +7,7 @@ use dawnfit_core::likelihood::blocks::Block;
 use dawnfit_core::likelihood::channels::Channels;
 use dawnfit_core::likelihood::correlated::Correlated;
 use dawnfit_core::likelihood::foreground::{self, Anchor, Foreground};
-use dawnfit_core::model::Terms;
+use dawnfit_core::model::{Landmarks, ShapeAxes, Terms};
 use dawnfit_core::numeric::prior::{Prior, Quantiles, Setting};
 use dawnfit_core::numeric::simd::InstructionSet;
 use dawnfit_core::signal::flexknot::spline::Interpolation;
@@ -335,5 +335,33 @@ impl NoiseShapeSpec {
         let [correlation, index] = [self.correlation, self.index].map(SettingSpec::build);
         let [log_frequency, gaps, scales] = arrays;
         Ok(Correlated { log_frequency, gaps, scales, settings: [correlation?, index?] })
+    }
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct ShapeAxesSpec {
+    all: (usize, usize),
+    scale: Option<(usize, f64)>,
+    comb: Option<(usize, Vec<f64>)>,
+    angle: Option<usize>,
+}
+
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct LandmarksSpec {
+    shapes: Vec<ShapeAxesSpec>,
+    twins: Vec<(usize, usize)>,
+}
+
+impl LandmarksSpec {
+    pub fn build(self) -> Landmarks {
+        let axes = |ShapeAxesSpec { all, scale, comb, angle }| ShapeAxes {
+            all: all.0..all.1,
+            scale,
+            comb,
+            angle,
+        };
+        Landmarks { shapes: self.shapes.into_iter().map(axes).collect(), twins: self.twins }
     }
 }

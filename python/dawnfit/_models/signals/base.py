@@ -45,6 +45,11 @@ class Signal:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name!r}>"
 
+    @property
+    def _has_comb(self) -> bool:
+        """Whether it has a period to fit."""
+        return False
+
     def _addends(self) -> list["Signal"]:
         """What this brings to a sum."""
         return [self]

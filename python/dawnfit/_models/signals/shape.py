@@ -1,5 +1,6 @@
 """What the built-in shapes share, and the shape that a user's function gives."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
@@ -35,6 +36,11 @@ class Shape(Signal):
             for p in self._parameters
             if priors[p.name] is not None or p.from_band is None
         }
+
+    @property
+    def _has_comb(self) -> bool:
+        combed = (self._chosen.get(p.name) for p in self._parameters if p.combed)
+        return not all(isinstance(setting, numbers.Number) for setting in combed)
 
     def _settings(self, grid: Grid) -> dict[Parameter, Setting]:
         defaults = {p.name: p.from_band(*grid.band) for p in self._parameters if p.from_band}

@@ -22,7 +22,7 @@ def _up_to_band(parts: int, low: float, high: float) -> Uniform:
     return Uniform((high - low) / parts, high - low)
 
 
-_DEPTH = Parameter("depth", "K", example=_TROUGH["depth"])
+_DEPTH = Parameter("depth", "K", scales=True, example=_TROUGH["depth"])
 _CENTRE = Parameter("centre", "MHz", r"\nu_0", from_band=Uniform, example=_TROUGH["centre"])
 _WIDTH = Parameter(
     "width",
@@ -33,11 +33,12 @@ _WIDTH = Parameter(
     example=_TROUGH["width"],
 )
 _TAU = Parameter("tau", symbol=r"\tau", domain=POSITIVE, example=_TROUGH["tau"])
-_AMPLITUDE = Parameter("amplitude", "K", example=0.05)
+_AMPLITUDE = Parameter("amplitude", "K", scales=True, example=0.05)
 _PERIOD = Parameter(
     "period",
     "MHz",
     domain=POSITIVE,
+    combed=True,
     # From one to ten cycles in the band: the foreground absorbs a slower wave.
     from_band=partial(_up_to_band, 10),
     example=12.5,

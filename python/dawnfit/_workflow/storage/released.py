@@ -157,6 +157,10 @@ def as_recorded(
     if version not in _VERSIONS:
         return purpose
     ours: dict[str, Any] = {key: value for key, value in purpose.items() if key != "functions"}
+    ours["sampler"] = [
+        _former_default(sampler, model, caller) if place in caller.by_default else sampler
+        for place, (sampler, model) in enumerate(zip(ours["sampler"], models.values(), strict=True))
+    ]
     if version == "0.1.0" and _without_budgets(ours) != _without_budgets(recorded):
         ours = _first_call(ours, caller)
     kept = [models[name] for name in ours["signals"]]
@@ -183,6 +187,14 @@ def as_recorded(
         noise = {"name": "errors", "free_level": False, "values": values, "order": None}
         ours["noise"] = [noise] * len(kept) if noise in recorded.get("noise", ()) else ours["noise"]
     return _with_first_fingerprints(cast(Purpose, ours), recorded, models, saved)
+
+
+def _former_default(sampler: Any, model: "Composition", caller: Caller) -> Any:
+    """Tempering was the default only for knots."""
+    if sampler["name"] != "tempering" or model.table.knots:
+        return sampler
+    precision = {"precision": sampler["precision"]} if "precision" in caller.typed else {}
+    return {"name": "nested", "repeats": 4, "live_points": None, "slices": None, **precision}
 
 
 def _without_budgets(purpose: Mapping[str, Any]) -> Any:

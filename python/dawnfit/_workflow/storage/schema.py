@@ -39,6 +39,8 @@ class Caller:
     command: Literal["python", "fit", "paper"] = "python"
     #: The keywords of the options that were typed out.
     typed: frozenset[str] = frozenset()
+    #: The places of the fits whose sampler was left to the default.
+    by_default: frozenset[int] = frozenset()
 
 
 class SpectrumSummary(TypedDict):

@@ -11,6 +11,7 @@ mod beside_processes;
 mod blocks;
 mod forms;
 mod kernels;
+mod landmarks;
 mod lone_process;
 mod posterior;
 mod sheet;
@@ -25,6 +26,7 @@ use std::sync::{Arc, OnceLock};
 use self::beside_processes::ProcessForms;
 use self::blocks::{Covariance, Fit, Layout};
 use self::forms::Forms;
+pub use self::landmarks::{Landmarks, ShapeAxes};
 pub use self::posterior::ModelTarget;
 use self::sheet::Sheet;
 pub use self::space::Space;
@@ -105,6 +107,7 @@ pub struct Model {
     /// Made for the first batch.
     moments_across: OnceLock<Option<MomentsAcross>>,
     instructions: InstructionSet,
+    landmarks: Landmarks,
     /// The samplers' views of the priors and of χ², made when the first one asks.
     space: OnceLock<Space>,
     forms: Forms,
@@ -147,6 +150,7 @@ impl Model {
             log_frequency: channels.frequency().iter().map(|x| x.ln()).collect(),
             moments: knots_alone.then(|| Moments::new(channels.frequency(), &projection)).flatten(),
             processes: Processes::new(processes, channels.frequency())?,
+            landmarks: Landmarks::default(),
             forms: Forms::new(foregrounds.first(), layout.noise_shape.len()),
             noise_parameters: layout.noise_shape.len(),
             channels,
@@ -165,6 +169,14 @@ impl Model {
             space: OnceLock::new(),
             process_forms: ProcessForms::default(),
         })
+    }
+
+    /// Samplers are right without them, but slower to find every mode.
+    pub fn with_landmarks(self, landmarks: Landmarks) -> Result<Self> {
+        if !landmarks.fit(self.layout.shapes.end) {
+            return Err(Error::input("the landmarks are of other shapes than the model's"));
+        }
+        Ok(Self { landmarks, ..self })
     }
 
     /// Refuses a model that samplers must reach by way of a stand-in.

@@ -64,6 +64,7 @@ impl<'a> ModelTarget<'a> {
                 standardised: model.layout.shapes.end..model.layout.shapes.end + anchored,
                 channels: effective_channels(model),
                 smooth_curves: smooth_curves(model),
+                landmarks: model.landmarks.clone(),
             }
         });
         Self {

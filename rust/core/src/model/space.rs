@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Landmarks;
 use crate::numeric::random::Random;
 use crate::signal::flexknot::KnotBounds;
 
@@ -12,18 +13,31 @@ pub struct Space {
     pub knots: Option<KnotBounds>,
     pub extras: usize,
     /// Those of the extras whose posterior is nearly the same whatever the other coordinates, and
-    /// not far from their prior: a non-linear foreground's offsets from its estimate.
+    /// centred on 1/2: a non-linear foreground's offsets from its estimate.
     pub standardised: Range<usize>,
     /// How many data the likelihood has.
     pub channels: usize,
     /// Curves that the likelihood barely notices, on an even grid over the knots' range.
     pub smooth_curves: Vec<Vec<f64>>,
+    pub landmarks: Landmarks,
 }
 
 impl Space {
     #[inline(always)]
     pub fn knot_count(&self, point: &[f64]) -> usize {
         (point.len() - self.extras) / 2
+    }
+
+    #[inline(always)]
+    pub fn extras_of<'a>(&self, point: &'a mut [f64]) -> &'a mut [f64] {
+        let first = point.len() - self.extras;
+        &mut point[first..]
+    }
+
+    /// Brings each angle back into its turn.
+    #[inline(always)]
+    pub fn wrap(&self, point: &mut [f64]) {
+        self.landmarks.wrap(self.extras_of(point));
     }
 
     #[inline(always)]
@@ -54,6 +68,7 @@ impl Space {
 
     /// Pulls each coordinate that has left the prior back to just inside it.
     pub fn confine(&self, point: &mut [f64]) {
+        self.wrap(point);
         let count = self.knot_count(point);
         for (index, value) in point.iter_mut().enumerate() {
             let (low, high) = match self.knots {

@@ -39,6 +39,7 @@ fn assert_evidence(function: fn(&[f64]) -> f64, expected: f64) {
         standardised: 0..0,
         channels: 1,
         smooth_curves: Vec::new(),
+        landmarks: Default::default(),
     };
     for batches in [false, true] {
         let (mut target, stop) =

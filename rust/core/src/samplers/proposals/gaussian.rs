@@ -56,6 +56,20 @@ impl Gaussian {
         add_scaled(values, 1.0, &self.centre);
     }
 
+    /// The standard deviation of one coordinate, whatever the others.
+    pub fn deviation(&self, axis: usize) -> f64 {
+        // Row `axis` of L⁻¹, by back substitution.
+        let mut row = vec![0.0; axis + 1];
+        row[axis] = 1.0;
+        for i in (0..=axis).rev() {
+            let factor = &self.factor[i * (i + 1) / 2..];
+            row[i] /= factor[i];
+            let solved = row[i];
+            add_scaled(&mut row[..i], -solved, factor);
+        }
+        row.iter().map(|entry| entry * entry).sum::<f64>().sqrt()
+    }
+
     /// Whether `point` is within `limit` squared standard deviations of the centre.
     pub fn holds(&self, point: &[f64], limit: f64) -> bool {
         let (mut rows, mut total) = (&self.factor[..], 0.0);

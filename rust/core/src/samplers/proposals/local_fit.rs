@@ -1,14 +1,28 @@
 //! The Gauss–Newton picture of the posterior near a point.
 
+use std::f64::consts::TAU;
+
 use pulp::{Simd, WithSimd};
 
 use super::gaussian::Gaussian;
 use crate::Result;
 use crate::model::{Space, Target};
+use crate::numeric::random::Random;
 use crate::numeric::simd::{InstructionSet, dot};
 
 /// The step of a finite difference, as a part of the prior's width: about √ε.
 const DIFFERENCE: f64 = 1e-7;
+
+/// A Gaussian that stands for an exponential tail is this many times as wide as the tail's mean.
+const TAIL_WIDTH: f64 = 1.25;
+
+/// Where it is tested, a Gaussian may begin at this many times its reach.
+const WIDEST: f64 = 2.0;
+/// It is narrowed by this factor while most of so many draws fall so far short in ln L.
+const NARROWING: f64 = 0.6;
+const MOST_NARROWINGS: usize = 8;
+const PROBES: usize = 4;
+const SHORTFALL: f64 = 2.0;
 
 /// A coordinate of a local fit.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,6 +53,8 @@ const LEVEL_REACH: f64 = 0.2;
 pub(crate) struct Axes {
     /// For each, its index in a point, its kind, and the width of its prior.
     axes: Vec<(usize, Axis, f64)>,
+    /// The places among those of the extras that end at 0 and 1.
+    bounded: Vec<usize>,
     pub knots: usize,
 }
 
@@ -48,11 +64,14 @@ impl Axes {
             [bounds.frequency, bounds.temperature].map(|(low, high)| high - low)
         });
         let extras = (0..space.extras).filter(|extra| !space.standardised.contains(extra));
+        let wraps = |extra| space.landmarks.shapes.iter().any(|shape| shape.angle == Some(extra));
+        let bounded = (knots..).zip(extras.clone()).filter(|&(_, extra)| !wraps(extra));
+        let bounded = bounded.map(|(place, _)| place).collect();
         let axes = (0..knots)
             .map(|knot| (knot, Axis::Frequency, band))
             .chain(extras.map(|extra| (2 * knots + extra, Axis::Extra, 1.0)))
             .chain((knots..2 * knots).map(|index| (index, Axis::Temperature, height)));
-        Self { axes: axes.collect(), knots }
+        Self { axes: axes.collect(), bounded, knots }
     }
 
     pub fn count(&self) -> usize {
@@ -142,7 +161,80 @@ impl<'a> LocalFit<'a> {
             precision[place(i) * size + i] = -coupling;
             precision[place(i) * (size + 1)] += coupling;
         }
-        Gaussian::marginal(self.axes.gather(self.point).collect(), precision, gradient)
+        self.within_bounds(precision, gradient)
+    }
+
+    /// The widest Gaussian, from beyond `stretch` down, over which the likelihood is still about what this
+    /// fit expects. A shape that the foreground nearly absorbs lies in a valley that soon bends.
+    pub fn faithful_gaussian(
+        &self,
+        target: &mut impl Target,
+        stretch: f64,
+        random: &mut Random,
+    ) -> Result<Option<Gaussian>> {
+        let (mut trial, start) = (self.point.to_vec(), target.log_likelihood(self.point)?);
+        let mut stretch = WIDEST * stretch;
+        for _ in 0..MOST_NARROWINGS {
+            let Some(gaussian) = self.gaussian(target.space(), stretch, 0.0) else { break };
+            let mut failures = 0;
+            for _ in 0..PROBES {
+                let mut values: Vec<f64> =
+                    gaussian.centre.iter().map(|_| random.normal()).collect();
+                gaussian.unwhiten(&mut values);
+                self.axes.scatter(&values, &mut trial);
+                target.space().confine(&mut trial);
+                let gain = target.log_likelihood(&trial)? - start;
+                failures +=
+                    usize::from(gain < self.expected_gain(target.space(), &trial) - SHORTFALL);
+            }
+            if 2 * failures <= PROBES {
+                return Ok(Some(gaussian));
+            }
+            stretch *= NARROWING;
+        }
+        Ok(self.gaussian(target.space(), stretch, 0.0))
+    }
+
+    /// In ln L, on going to `trial`, which has no knots.
+    fn expected_gain(&self, space: &Space, trial: &[f64]) -> f64 {
+        let mut step: Vec<f64> = trial.iter().zip(self.point).map(|(to, from)| to - from).collect();
+        for angle in space.landmarks.shapes.iter().filter_map(|shape| shape.angle) {
+            step[angle] -= step[angle].round();
+        }
+        let step: Vec<f64> = self.axes.gather(&step).collect();
+        let rows = self.curvature.chunks_exact(step.len().max(1)).zip(&self.gradient).enumerate();
+        let gains = rows.map(|(i, (row, slope))| {
+            let earlier: f64 = row[..i].iter().zip(&step).map(|(a, b)| a * b).sum();
+            step[i] * (slope - earlier - 0.5 * row[i] * step[i])
+        });
+        gains.sum()
+    }
+
+    /// A peak beyond a bound of the prior leaves only a thin tail inside, and all that is correlated
+    /// with it moves too. So each such extra in turn is tied to that tail.
+    fn within_bounds(&self, mut precision: Vec<f64>, mut gradient: Vec<f64>) -> Option<Gaussian> {
+        let origin: Vec<f64> = self.axes.gather(self.point).collect();
+        let mut bounded = self.axes.bounded.clone();
+        while !bounded.is_empty() {
+            let gaussian = Gaussian::marginal(origin.clone(), precision.clone(), gradient.clone())?;
+            let outside = bounded.iter().enumerate().filter_map(|(place, &axis)| {
+                let excess = (gaussian.centre[axis] - 0.5).abs() - 0.5;
+                (excess > 0.0).then(|| (place, excess / gaussian.deviation(axis)))
+            });
+            let Some((place, excess)) = outside.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+                return Some(gaussian);
+            };
+            let axis = bounded.swap_remove(place);
+            let (peak, deviation) = (gaussian.centre[axis], gaussian.deviation(axis));
+            // The mean of a normal's tail, to a few percent.
+            let depth = (2.0 * deviation / (excess + (excess * excess + TAU).sqrt())).min(0.5);
+            let (centre, width) =
+                (if peak < 0.0 { depth } else { 1.0 - depth }, TAIL_WIDTH * depth);
+            precision[axis * (gradient.len() + 1)] += width.powi(-2) - deviation.powi(-2);
+            gradient[axis] +=
+                (centre - origin[axis]) / width.powi(2) - (peak - origin[axis]) / deviation.powi(2);
+        }
+        Gaussian::marginal(origin, precision, gradient)
     }
 }
 

@@ -10,9 +10,10 @@
 
 use super::gaussian::Gaussian;
 use super::local_fit::{Axes, LocalFit};
+use super::offsets::Offsets;
 use super::optimise::Mode;
 use super::packed::Packed;
-use crate::model::Target;
+use crate::model::{Space, Target};
 use crate::numeric::quadratic::Quadratic;
 use crate::numeric::random::Random;
 use crate::{LN_SQRT_TAU, Result};
@@ -28,6 +29,8 @@ const MOST_SMOOTHING: f64 = 0.04;
 /// few: enough to be proposed often, without wasting many draws where they hold little.
 const MODE_SHARE: f64 = 0.2;
 const MODE_BONUS: f64 = 20.0;
+/// The draws at which the standardised coordinates are measured.
+const PROBED: usize = 3;
 
 pub(crate) struct Mixture {
     axes: Axes,
@@ -36,6 +39,7 @@ pub(crate) struct Mixture {
     cumulative: Vec<f64>,
     /// The same Gaussians, laid out for their density.
     packed: Packed,
+    offsets: Offsets,
     /// The 1/σ² of the noise, and the standard deviation of the auxiliary temperatures, in K.
     precision: f64,
     smoothing: f64,
@@ -48,7 +52,7 @@ pub(crate) struct Auxiliary {
     /// The same along the mixture's axes.
     values: Vec<f64>,
     fit: Quadratic,
-    /// ln of the refit's density over that of the added noise.
+    /// ln of the density of the refit and the standardised coordinates, over the added noise's.
     log_refit: f64,
     /// ln of one term of the mixture's density, if one is known.
     log_term: f64,
@@ -78,6 +82,9 @@ impl Mixture {
         }
         let Some(first) = points.clone().next() else { return Ok(None) };
         let axes = Axes::new(target.space(), target.space().knot_count(first));
+        let probed: Vec<_> =
+            draws.iter().step_by(1 + draws.len() / PROBED).chain([first]).collect();
+        let offsets = Offsets::new(target, &probed)?;
         precisions.sort_by(f64::total_cmp);
         let precision = precisions[3 * precisions.len() / 4];
         let smoothing = target.space().knots.map_or(0.0, |bounds| {
@@ -91,10 +98,13 @@ impl Mixture {
         let per_mass = (MODE_SHARE * draws.len() as f64 + MODE_BONUS) / masses.clone().sum::<f64>();
         let own = masses.map(|mass| (per_mass * mass, 1.0));
         let shapes = own.chain(STRETCHES.into_iter().cycle().map(|stretch| (1.0, stretch)));
-        let mut components = Vec::new();
+        let (mut components, random) = (Vec::new(), &mut Random::new(0));
         for (point, (weight, stretch)) in points.zip(shapes) {
             let fit = LocalFit::at(target, &axes, point, precision)?;
-            let gaussian = fit.and_then(|fit| fit.gaussian(target.space(), stretch, smoothing));
+            let gaussian = match fit {
+                Some(fit) if axes.knots == 0 => fit.faithful_gaussian(target, stretch, random)?,
+                fit => fit.and_then(|fit| fit.gaussian(target.space(), stretch, smoothing)),
+            };
             components.extend(gaussian.map(|gaussian| (weight, gaussian)));
         }
         if components.is_empty() {
@@ -109,7 +119,7 @@ impl Mixture {
             gaussians.push(gaussian);
         }
         let packed = Packed::new(&gaussians);
-        Ok(Some(Self { axes, gaussians, cumulative, packed, precision, smoothing }))
+        Ok(Some(Self { axes, gaussians, cumulative, packed, offsets, precision, smoothing }))
     }
 
     /// Draws `auxiliary` and then `point`. Returns whether that lies inside the prior.
@@ -129,20 +139,19 @@ impl Mixture {
         auxiliary.log_term = gaussian.log_peak - 0.5 * values.iter().map(|z| z * z).sum::<f64>();
         gaussian.unwhiten(values);
         point.clear();
-        point.resize(2 * knots, 0.0);
-        // Standardised coordinates keep this draw from their prior, whose density is 1.
-        point.extend((0..target.space().extras).map(|_| random.uniform()));
+        point.resize(2 * knots + target.space().extras, 0.0);
+        self.offsets.draw(random, &mut point[2 * knots..][target.space().standardised.clone()]);
         self.axes.scatter(values, point);
         if !target.space().contains_all_but_temperatures(point) {
             return Ok(false);
         }
         auxiliary.point.clone_from(point);
-        auxiliary.log_refit = 0.0;
+        auxiliary.log_refit = self.log_offsets(target.space(), point);
         if knots > 0 {
             let Some(log_peak) = self.refit(target, auxiliary)? else { return Ok(false) };
             let temperatures = &mut point[knots..2 * knots];
             let distance = auxiliary.fit.draw(self.smoothing, random, temperatures);
-            auxiliary.log_refit =
+            auxiliary.log_refit +=
                 log_peak - 0.5 * distance - self.log_noise(&auxiliary.point, point);
         }
         Ok(target.space().contains(point))
@@ -163,9 +172,10 @@ impl Mixture {
         }
         auxiliary.values.clear();
         auxiliary.values.extend(self.axes.gather(&auxiliary.point));
-        (auxiliary.log_term, auxiliary.log_refit) = (f64::NEG_INFINITY, 0.0);
+        (auxiliary.log_term, auxiliary.log_refit) =
+            (f64::NEG_INFINITY, self.log_offsets(target.space(), point));
         if !temperatures.is_empty() {
-            auxiliary.log_refit =
+            auxiliary.log_refit +=
                 self.refit(target, auxiliary)?.map_or(f64::NEG_INFINITY, |log_peak| {
                     let distance = auxiliary.fit.distance(self.smoothing, &point[temperatures]);
                     log_peak - 0.5 * distance - self.log_noise(&auxiliary.point, point)
@@ -178,6 +188,10 @@ impl Mixture {
     /// posterior density over this is the point's importance weight.
     pub fn log_density(&self, auxiliary: &Auxiliary) -> f64 {
         self.packed.log_sum(&auxiliary.values, auxiliary.log_term) + auxiliary.log_refit
+    }
+
+    fn log_offsets(&self, space: &Space, point: &[f64]) -> f64 {
+        self.offsets.log_density(&point[2 * self.axes.knots..][space.standardised.clone()])
     }
 
     /// Fits the temperatures near the auxiliary ones, and returns ln of that Gaussian's peak.

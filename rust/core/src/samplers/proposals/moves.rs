@@ -144,6 +144,7 @@ impl Proposer<'_> {
             Move::Difference => self.add_difference(scale, random, next)?,
             _ => log_ratio = self.move_knots(kind, count, scale, random, next)?,
         }
+        self.space.wrap(next);
         self.space.contains(next).then_some(log_ratio)
     }
 
@@ -196,6 +197,7 @@ impl Proposer<'_> {
             _ if random.index(2) == 0 => _ = self.insert_knot(next, low + band * random.uniform()),
             _ => _ = self.remove_knot(next, knot),
         }
+        self.space.wrap(next);
         let allowed =
             (self.knot_range.0..=self.knot_range.1).contains(&self.space.knot_count(next));
         (allowed && self.space.contains_all_but_temperatures(next)).then_some(log_ratio)

@@ -89,9 +89,10 @@ impl Chains {
 
     /// Runs one optimiser start if one is due, and returns whether it was.
     pub fn search(&mut self, context: &mut Context<impl Target>) -> Result<bool> {
-        let due = self.search.is_due(self.counts.sweeps);
+        let due = self.search.is_due(context.space, self.counts.sweeps);
         if due {
-            self.search.step(context, &self.rungs[self.rungs.len() - 1], &self.shares)?;
+            let posterior = &self.rungs[self.rungs.len() - 1];
+            self.search.step(context, (&posterior.log_mass, &posterior.archive), &self.shares)?;
         }
         Ok(due)
     }

@@ -16,6 +16,7 @@ mod mode_search;
 mod network;
 mod pool;
 mod shares;
+mod survey;
 mod sweep;
 mod tally;
 #[cfg(test)]
@@ -27,7 +28,8 @@ use serde::{Deserialize, Serialize};
 use self::anneal::Annealer;
 use self::chains::Chains;
 use self::mode_search::ModeSearch;
-pub use self::pool::{Contribution, Pool};
+pub use self::pool::{Contribution, Pool, Weighed};
+pub use self::survey::Survey;
 use self::walker::Context;
 use super::Budget;
 use super::proposals::moves::{Move, menu};

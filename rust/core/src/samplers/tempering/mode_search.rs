@@ -1,20 +1,23 @@
 //! Optimiser starts, which find the narrow modes that slow cooling walks past.
 //!
 //! Most set out from a known point with a knot more, a knot fewer or a knot moved, so that a find at
-//! one number of knots soon leads to its kin at the others.
+//! one number of knots soon leads to its kin at the others. Or they draw a shape anew and keep the
+//! rest, since a trough trades against each mode of a period.
 
 use serde::{Deserialize, Serialize};
 
-use super::ladder::Rung;
 use super::shares::likeliest;
 use super::walker::Context;
 use crate::Result;
-use crate::model::Target;
+use crate::model::{Space, Target};
+use crate::numeric::random::Random;
 use crate::samplers::proposals::MOST_DIMENSIONS;
 use crate::samplers::proposals::gaussian::Gaussian;
 use crate::samplers::proposals::local_fit::{Axes, LocalFit};
 use crate::samplers::proposals::optimise::{Mode, optimise};
 use crate::samplers::proposals::refit::follow;
+use crate::samplers::proposals::starts::redraw_shapes;
+use crate::signal::flexknot::KnotBounds;
 
 /// The modes kept for each number of knots. Draws take over from them as the chains get there.
 const MOST_MODES: usize = 96;
@@ -27,6 +30,9 @@ const SAME_MODE: f64 = 6.0;
 /// tenth of a run, so that a mode which the first ones miss is found before the run ends.
 const FIRST_STARTS: usize = 16;
 const STARTS_A_SWEEP: f64 = 0.06;
+/// The starts in warm-up for each shape, and for each interval of its period.
+const STARTS_A_SHAPE: usize = 16;
+const STARTS_AN_INTERVAL: usize = 2;
 /// Beyond this sweep there are twice as many, since a run that needs so long has many modes.
 const LONG_RUN: u64 = 4096;
 /// Narrow modes matter up to this many knots beyond the likeliest number; then the chains find them.
@@ -50,9 +56,12 @@ impl ModeSearch {
         Self { modes: vec![Vec::new(); orders], starts: 0 }
     }
 
-    pub fn is_due(&self, sweeps: u64) -> bool {
+    pub fn is_due(&self, space: &Space, sweeps: u64) -> bool {
         let sweeps = sweeps + sweeps.saturating_sub(LONG_RUN);
-        let due = FIRST_STARTS * self.modes.len() + (STARTS_A_SWEEP * sweeps as f64) as usize;
+        let shapes = space.landmarks.shapes.iter();
+        let due = FIRST_STARTS * self.modes.len()
+            + shapes.map(|s| STARTS_A_SHAPE + STARTS_AN_INTERVAL * s.intervals()).sum::<usize>()
+            + (STARTS_A_SWEEP * sweeps as f64) as usize;
         !self.modes.is_empty() && self.starts < due
     }
 
@@ -68,17 +77,17 @@ impl ModeSearch {
         (0..known.len()).map(chance).collect()
     }
 
-    /// Runs one start, given the posterior's rung and each N's share of the time.
+    /// Runs one start, given each N's ln evidence, points of its posterior if any, and share of time.
     pub fn step(
         &mut self,
         context: &mut Context<impl Target>,
-        rung: &Rung,
+        (log_evidences, archive): (&[f64], &[Vec<f64>]),
         shares: &[f64],
     ) -> Result<()> {
         self.starts += 1;
-        let order = context.random.weighted(&self.chances(&rung.log_mass, shares));
+        let order = context.random.weighted(&self.chances(log_evidences, shares));
         let (knots, space) = (context.knot_range.0 + order, context.space);
-        let mut start = self.starting_point(context, &rung.archive, order);
+        let mut start = self.starting_point(context, archive, order)?;
         // The middle of a standardised coordinate is its mode, unless a prior's bound cuts it off.
         let mut centred = start.clone();
         centred[2 * knots..][space.standardised.clone()].fill(0.5);
@@ -102,44 +111,74 @@ impl ModeSearch {
         context: &mut Context<impl Target>,
         archive: &[Vec<f64>],
         order: usize,
-    ) -> Vec<f64> {
-        let Context { space, random, knot_range, .. } = context;
+    ) -> Result<Vec<f64>> {
+        let Context { target, space, random, knot_range, .. } = context;
         let (knots, mut point) = (knot_range.0 + order, Vec::new());
         space.draw(knots, random, &mut point);
-        let Some(bounds) = space.knots else { return point };
         let kin = (order + random.index(3)).saturating_sub(1).min(self.modes.len() - 1);
-        let (kin_knots, modes) = (knot_range.0 + kin, &self.modes[kin]);
-        let length = 2 * kin_knots + space.extras;
-        let source = match random.index(5) {
+        let (modes, length) = (&self.modes[kin], 2 * (knot_range.0 + kin) + space.extras);
+        let source = match (random.index(5), archive[kin].len() / length) {
+            (0, _) => None,
+            (1 | 2, _) | (_, 0) if !modes.is_empty() => {
+                Some(&modes[random.index(modes.len()).min(random.index(modes.len()))].point[..])
+            }
+            (_, 0) => None,
+            (_, count) => Some(&archive[kin][random.index(count) * length..][..length]),
+        };
+        let mut keeps_shapes = false;
+        match (source, space.knots) {
+            (Some(source), Some(bounds)) => {
+                let (source, extras) = source.split_at(length - space.extras);
+                vary_knots(source, &mut point[..2 * knots], bounds, random);
+                keeps_shapes = random.index(3) > 0;
+                if keeps_shapes || !space.landmarks.shapes.is_empty() {
+                    point[2 * knots..].copy_from_slice(extras);
+                }
+            }
             // Wild extrapolation would hold the optimiser, so it starts from a gentle curve.
-            0 => {
+            (None, Some(bounds)) => {
                 let middle = 0.5 * (bounds.temperature.0 + bounds.temperature.1);
                 point[knots..2 * knots].iter_mut().for_each(|y| *y = middle + 0.3 * (*y - middle));
-                return point;
             }
-            1 | 2 if !modes.is_empty() => {
-                &modes[random.index(modes.len()).min(random.index(modes.len()))].point
+            (Some(source), None) if !space.landmarks.shapes.is_empty() => {
+                point.copy_from_slice(source);
             }
-            _ => &archive[kin][random.index(archive[kin].len() / length) * length..][..length],
-        };
-        let (source, extras) = source.split_at(2 * kin_knots);
-        let mut kept = source[..kin_knots].to_vec();
-        // One knot more is moved as often as not, and at the same number at least one must be.
-        let moved = usize::from(kin == order) + random.index(2);
-        while kept.len() > knots.min(kin_knots).saturating_sub(moved) {
-            kept.remove(random.index(kept.len()));
+            (_, None) => {}
         }
-        let (low, high) = bounds.frequency;
-        kept.resize_with(knots, || low + (high - low) * random.uniform());
-        kept.sort_unstable_by(f64::total_cmp);
-        point[..knots].copy_from_slice(&kept);
-        follow(source, &mut point[..2 * knots], bounds);
-        // A shape such as a sinusoid has modes of its own, which only a fresh draw finds.
-        if random.index(3) > 0 {
-            point[2 * knots..].copy_from_slice(extras);
+        if !keeps_shapes {
+            redraw_shapes(*target, space, &mut point, (self.starts, source.is_none()), random)?;
         }
-        point
+        Ok(point)
     }
+}
+
+/// Sets `knots` to those of `source`, with as many added, dropped or moved as make a new start.
+fn vary_knots(source: &[f64], knots: &mut [f64], bounds: KnotBounds, random: &mut Random) {
+    let (count, source_count) = (knots.len() / 2, source.len() / 2);
+    let mut kept = source[..source_count].to_vec();
+    // One knot more is moved as often as not, and at the same number at least one must be.
+    let moved = usize::from(count == source_count) + random.index(2);
+    while kept.len() > count.min(source_count).saturating_sub(moved) {
+        kept.remove(random.index(kept.len()));
+    }
+    let (low, high) = bounds.frequency;
+    kept.resize_with(count, || low + (high - low) * random.uniform());
+    kept.sort_unstable_by(f64::total_cmp);
+    knots[..count].copy_from_slice(&kept);
+    follow(source, knots, bounds);
+}
+
+/// Each mode, and its images under swaps of twins.
+pub(super) fn with_images(space: &Space, mut modes: Vec<Mode>) -> Vec<Mode> {
+    for &pair in &space.landmarks.twins {
+        // More could not be kept, and many twins would make them without end.
+        modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+        modes.truncate(16 * MOST_MODES);
+        let mut images = modes.clone();
+        images.iter_mut().for_each(|m| space.landmarks.swap(pair, space.extras_of(&mut m.point)));
+        modes.append(&mut images);
+    }
+    modes
 }
 
 /// Keeps the heaviest distinct modes, in order.

@@ -9,7 +9,7 @@ use super::pool::Fitted;
 use super::tally::Tally;
 use super::walker::{Context, Stage, Step};
 use crate::Result;
-use crate::model::Target;
+use crate::model::{Space, Target};
 use crate::samplers::proposals::moves::Proposer;
 
 /// How a sweep is spent.
@@ -20,16 +20,19 @@ struct Effort {
     hot_moves: f64,
     cold_moves: f64,
     visits: usize,
+    /// In each visit.
+    local_moves: usize,
 }
 
 /// The ladder gets about a tenth of the time,
 const WITH_MIXTURES: Effort =
-    Effort { ladder_period: 8, hot_moves: 2.0, cold_moves: 16.0, visits: 6 };
+    Effort { ladder_period: 8, hot_moves: 2.0, cold_moves: 16.0, visits: 6, local_moves: 48 };
+/// or more where there are no knots, and the mixtures fit so closely that few visits are needed,
+const WITHOUT_KNOTS: Effort = Effort { visits: 3, local_moves: 16, ..WITH_MIXTURES };
 /// or four fifths.
 const WITHOUT_MIXTURES: Effort =
-    Effort { ladder_period: 1, hot_moves: 3.0, cold_moves: 24.0, visits: 1 };
-/// A visit's local moves and independence steps, which then take about equal time.
-const LOCAL_MOVES: usize = 48;
+    Effort { ladder_period: 1, hot_moves: 3.0, cold_moves: 24.0, visits: 1, local_moves: 48 };
+/// In each visit. They take about as long as its local moves.
 const INDEPENDENCE_STEPS: usize = 2;
 /// The chance that a sweep moves a fixed chain. Their N mix fast, so this little does.
 const FIXED_CHANCE: f64 = 0.5;
@@ -46,7 +49,7 @@ const MOST_PRIOR_DRAWS: f64 = 256.0;
 impl Chains {
     pub fn sweep(&mut self, context: &mut Context<impl Target>, fitted: &[Fitted]) -> Result<()> {
         self.adapt(context, fitted)?;
-        let effort = if self.mixtures_lead { WITH_MIXTURES } else { WITHOUT_MIXTURES };
+        let effort = self.effort(context.space);
         self.draw_from_prior(context);
         if self.counts.sweeps.is_multiple_of(effort.ladder_period) {
             let order = context.random.weighted(&self.shares);
@@ -73,6 +76,14 @@ impl Chains {
         Ok(())
     }
 
+    fn effort(&self, space: &Space) -> Effort {
+        match (self.mixtures_lead, space.knots) {
+            (true, Some(_)) => WITH_MIXTURES,
+            (true, None) => WITHOUT_KNOTS,
+            (false, _) => WITHOUT_MIXTURES,
+        }
+    }
+
     /// Averages w over the prior. The smaller its mean, the more draws that takes.
     fn draw_from_prior(&mut self, context: &mut Context<impl Target>) {
         let batch = self.batches.len() - 1;
@@ -90,8 +101,9 @@ impl Chains {
     /// Moves the posterior's walker, locally and then by independence steps to any N.
     fn visit(&mut self, context: &mut Context<impl Target>, fitted: &[Fitted]) -> Result<()> {
         let (last, batch) = (self.rungs.len() - 1, self.batches.len() - 1);
-        self.move_rung(context, last, LOCAL_MOVES)?;
+        self.move_rung(context, last, self.effort(context.space).local_moves)?;
         let (walker, tally) = (&mut self.rungs[last].walker, &mut self.batches[batch]);
+        context.space.landmarks.shuffle(context.space.extras_of(&mut walker.point), context.random);
         let mut sampler = IndependenceSampler {
             fitted,
             bridges: &mut tally.bridges,
@@ -118,6 +130,7 @@ impl Chains {
         fitted: &[Fitted],
     ) -> Result<()> {
         let (last, batch) = (self.rungs.len() - 1, self.batches.len() - 1);
+        let moves = self.effort(context.space).local_moves;
         let (rung, tally) = (&self.rungs[last], &mut self.batches[batch]);
         // The root evens the shares out, so that even a hopeless N gets its evidence measured.
         let chances: Vec<f64> =
@@ -131,7 +144,7 @@ impl Chains {
             knot_range: (knots, knots),
         };
         let step = Step::unbiased(Stage::POSTERIOR, proposer);
-        for _ in 0..LOCAL_MOVES {
+        for _ in 0..moves {
             let kind = context.choose_move(Stage::POSTERIOR);
             if !kind.jumps() {
                 walker.step(context, &step, kind)?;

@@ -16,13 +16,15 @@ from dawnfit._models.composition import Composition
 FIXTURES = Path(__file__).parent / "fixtures"
 FREQUENCY = np.linspace(51.0, 99.0, 97)
 SKY = np.array([1570.0, 620.0, -1000.0, 700.0, -175.0])
+_DOUBTS = "The runs disagree beyond|modes different weights|a mode that the draws lack"
 #: The kinds of `FitWarning` that a test may allow, each as a pattern found in its message.
 WARNING_KINDS = {
     # The sampling.
     "one run": "With one run the error on ln Z leaves out the scatter",
-    "few live points": "nested runs scatter widely|nested runs, ln Z is known to",
+    "few live points": f"nested runs scatter widely|nested runs, ln Z is known to|{_DOUBTS}",
+    "uneven modes": "^[^.]*modes different weights[^.]*\\. Raise",
     "contradicted runs": "nested runs give ln Z = .* and importance sampling",
-    "few sweeps": "The replicas disagree|walkers came to the posterior afresh",
+    "few sweeps": f"walkers came to the posterior afresh|{_DOUBTS}",
     "spent budget": "came before the run had converged",
     "short chains": "The chains disagree with each other|The draws are worth only",
     "divergences": "trajectories diverged",

@@ -80,7 +80,7 @@ def test_default_modes_match_the_reference(default_fit):
 @pytest.mark.parametrize(
     ("data", "counts", "live_points"), [("mock", [2, 3], 1000), ("edges", [2, 6], None)]
 )
-@allowing("few knots", *MISFIT)
+@allowing("few knots", "uneven modes", *MISFIT)  # Six runs weigh the modes of EDGES to about 6%.
 def test_nested_agrees_with_the_reference(reference_spectrum, values, data, counts, live_points):
     expected = values["flexknot_posterior"][f"{data}_exact"]["logZ"]
     sampler = df.Nested(repeats=6, live_points=live_points)
@@ -198,7 +198,7 @@ def test_replicas_that_disagree_are_reported():
         reference.flexknot(FREQUENCY, np.linspace(51, 99, 14), comb), sigma=1e-4
     )
     result = df.fit(spectrum, sampler=df.Tempering(sweeps=256, replicas=4))
-    assert any("replicas disagree" in warning for warning in result.warnings)
+    assert any("runs disagree" in warning for warning in result.warnings)
     assert not result.converged
 
 

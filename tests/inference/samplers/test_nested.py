@@ -10,7 +10,9 @@ from scipy import special, stats
 
 import dawnfit as df
 from dawnfit import _core
-from dawnfit._inference.samplers.refinement import PooledRuns, refined_evidence
+from dawnfit._inference.samplers.importance import WeightedDraws
+from dawnfit._inference.samplers.refinement import PooledRuns, Refinement, refined_evidence
+from dawnfit._inference.samplers.survey import ModeDraws
 from dawnfit._inference.tasks import MemoryStore, Runner
 from dawnfit._results.evidence import Evidence
 from helpers import FREQUENCY, MISFIT, allowing, assert_evidence, composed, spectrum_with
@@ -68,6 +70,14 @@ def test_known_evidences(sampler, function, expected, tmp_path):
         )
 
 
+def test_modes_that_the_runs_weigh_differently_are_weighed_again(monkeypatch):
+    monkeypatch.setattr("dawnfit._inference.samplers.nested_runs.share_error_of", lambda _: 0.2)
+    result = df.fit(ZEROS, signal_of(two_modes), sampler=df.Nested(live_points=60), **PLAIN)
+    assert result.converged
+    assert np.mean(result.samples["x"] > 0) == pytest.approx(0.5, abs=0.04)
+    assert result.parameters["y"]["sd"] == pytest.approx(SIGMA, rel=0.06)
+
+
 def test_a_plateau_gets_its_true_volume():
     result = df.fit(ZEROS, signal_of(plateau), **PLAIN)
     expected = 4 * stats.norm(0, SIGMA).logpdf(0) + np.log(0.2)
@@ -116,10 +126,12 @@ def test_the_precision_is_met_or_said_not_to_be(ripple):
     assert any("not the ±0.0001 asked for" in warning for warning in result.warnings)
 
 
-@allowing("contradicted runs")
+@allowing("contradicted runs", "few live points")
 def test_a_refinement_that_the_runs_contradict_is_reported(ripple, monkeypatch):
     fit, expected = ripple
-    wrong = Evidence(expected - 3, 0.01), 0
+    wrong = Refinement(
+        Evidence(expected - 3, 0.01), WeightedDraws(np.zeros((1, 3)), np.zeros(1)), 0
+    )
     monkeypatch.setattr("dawnfit._inference.samplers.nested.refined_evidence", lambda *_: wrong)
     result = fit(sampler=df.Nested(live_points=20, repeats=2))
     assert not result.converged
@@ -130,7 +142,7 @@ def test_a_refinement_that_the_runs_contradict_is_reported(ripple, monkeypatch):
 def test_a_mode_that_one_run_alone_found_widens_the_error():
     random, runs = np.random.default_rng(0), np.repeat(np.arange(4), 500)
     problem = composed(ZEROS, signal_of(two_modes), **PLAIN).exact
-    errors = []
+    errors, none = [], ModeDraws(np.empty((0, 2)), np.empty(0), np.empty(0))
     for on_the_left in (random.uniform(size=2000) < 0.5, runs == 0):
         theta = SIGMA * random.normal(size=(2000, 2))
         theta[:, 0] += np.where(on_the_left, -0.5, 0.5)
@@ -140,13 +152,15 @@ def test_a_mode_that_one_run_alone_found_widens_the_error():
         with ThreadPoolExecutor(1) as executor:
             runner = Runner(executor, MemoryStore(), _core.StopFlag(), lambda *_: None)
             pooled = PooledRuns(cube, log_target, halves, runs, 0)
-            errors.append(refined_evidence(problem, runner, pooled, 0.05, 0)[0].logZ_error)
+            errors.append(
+                refined_evidence(problem, runner, pooled, none, 0.05, 0).evidence.logZ_error
+            )
     assert errors[0] < 0.02
     assert errors[1] == pytest.approx(0.5 / 4, abs=0.01)
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-@allowing("few knots", *MISFIT)
+@allowing("few knots", "few live points", *MISFIT)
 def test_anesthetic_opens_flexknot_chains(sampler, mock, tmp_path):
     from anesthetic import read_chains
 

@@ -1,7 +1,7 @@
 """Evidence and posterior from repeated nested-sampling runs, whichever program made them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -12,19 +12,24 @@ from ..._base.core_types import NestedOutput
 from ..._base.options import setting
 from ..._base.types import Floats
 from ..._core import StopFlag
+from ..._models.landmarks import shuffled
 from ..._models.problem import Problem
 from ..._results.diagnostics import NestedDiagnostics
+from ..._results.doubts import Doubts, excess_scatter
 from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
 from .base import DeadPoints, Posterior, Sampler
 from .draws import Points, completed, completed_names, equally_weighted, with_knots
 from .evidence import combined, log_sum_exp, normalised, standard_error
+from .mode_weights import share_error_of
 from .replica import ReplicaTask, by_replica
+from .survey import lacking, searched
 
 #: For ln M_N: enough replicas for an error bar, and long ones, since no likelihood is evaluated.
 _MASS_REPLICAS, _MASS_SWEEPS = 4, 8192
 #: Above this error on ln Z, a Bayes factor means little.
 _LARGEST_ERROR = 0.5
+_REMEDY = "Raise live_points (--live-points), or use Tempering (--sampler tempering)."
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,13 @@ class NestedSampler(Sampler):
         """A run whose dead points give Z_N = Σᵢ (L·w)ᵢ (Xᵢ₋₁ − Xᵢ), with X the prior volume."""
 
     def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
-        return self._repeated(problem, runner, seed, self.repeats).posterior(problem, seed)
+        return self._checked(problem, runner, seed).posterior(problem, seed)
+
+    def _checked(self, problem: Problem, runner: Runner, seed: int) -> "Repeats":
+        """The runs that were asked for, set against an independent search."""
+        runs = self._repeated(problem, runner, seed, self.repeats)
+        gain = lacking(searched(problem, runner, seed), problem, runs.evidence, seed)
+        return replace(runs, doubts=replace(runs.doubts, lacking=gain))
 
     def _repeated(
         self,
@@ -99,12 +110,14 @@ class NestedSampler(Sampler):
         seed: int,
         repeats: int,
         label: str = "nested runs",
+        attempt: str = "",
     ) -> "Repeats":
+        """Runs of another `attempt` have checkpoints and seeds of their own."""
         # The longest runs start first, so that no core idles at the end.
         slots = [(n, r) for n in reversed(problem.knot_counts) for r in range(repeats)]
         keys = [f"{n}knots_run{r + 1}" if n else f"run{r + 1}" for n, r in slots]
         tasks = [
-            self._task(key, problem, n, task_seed(seed, key), runner)
+            self._task(key + attempt, problem, n, task_seed(seed, key + attempt), runner)
             for key, (n, _) in zip(keys, slots, strict=True)
         ]
         outputs = runner.run(label, tasks)
@@ -114,7 +127,8 @@ class NestedSampler(Sampler):
             return np.reshape(values, (-1, repeats))[::-1].T
 
         evidences = by_repeat([run.logZ for run in runs])
-        means, errors = _pooled(evidences, by_repeat([run.variance for run in runs]))
+        variances = by_repeat([run.variance for run in runs])
+        means, errors = _pooled(evidences, variances)
         masses, mass_error = _prior_masses(problem, runner, seed)
         probabilities = normalised(means)
         error = float(np.hypot(np.linalg.norm(probabilities * errors), mass_error))
@@ -122,14 +136,17 @@ class NestedSampler(Sampler):
             problem, evidences, means=means, errors=errors, masses=masses, error=error
         )
         groups = [
-            Points(knots, repeat, output["points"], run.log_weights)
-            for (knots, repeat), output, run in zip(slots, outputs, runs, strict=True)
+            Points(n, r, _symmetric(problem, n, output["points"], task.seed), run.log_weights)
+            for (n, r), task, output, run in zip(slots, tasks, outputs, runs, strict=True)
         ]
         diagnostics = NestedDiagnostics(
             evaluations=sum(int(output["evaluations"]) for output in outputs),
             logZ_by_run=(log_sum_exp(evidences, axis=1) - log_sum_exp(masses)).tolist(),
         )
-        return Repeats(keys, outputs, groups, evidence, diagnostics, _faults(repeats, error))
+        by_run, variance = diagnostics.logZ_by_run, probabilities**2 @ variances.mean(axis=0)
+        doubts = Doubts(by_run, excess_scatter(by_run, variance), share_error_of(groups))
+        faults = _faults(repeats, error)
+        return Repeats(keys, outputs, groups, evidence, diagnostics, doubts, faults)
 
 
 @dataclass(frozen=True)
@@ -141,6 +158,8 @@ class Repeats:
     groups: list[Points]
     evidence: Evidence
     diagnostics: NestedDiagnostics
+    doubts: Doubts
+    #: Besides those.
     faults: list[str]
 
     def posterior(self, problem: Problem, seed: int) -> Posterior:
@@ -151,13 +170,21 @@ class Repeats:
             for key, group, output in zip(self.keys, self.groups, self.outputs, strict=True)
         }
         return Posterior(
-            self.evidence,
+            self.doubts.widened(self.evidence),
             equally_weighted(problem, self.groups, seed),
             partial(with_knots, problem, self.groups),
             self.diagnostics,
-            self.faults,
+            self.doubts.faults(_REMEDY) + self.faults,
             dead_points,
         )
+
+
+def _symmetric(problem: Problem, knots: int, points: Floats, seed: int) -> Floats:
+    """A run settles on one order of twins by chance, though each is as probable."""
+    if not problem.landmarks["twins"]:
+        return points
+    others = shuffled(problem.landmarks, points[:, 2 * knots :], seed)
+    return np.hstack([points[:, : 2 * knots], others])
 
 
 def _faults(repeats: int, error: float) -> list[str]:

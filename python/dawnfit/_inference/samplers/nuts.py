@@ -11,11 +11,13 @@ from ..._base.options import setting
 from ..._base.types import Floats
 from ..._models.problem import Problem
 from ..._models.signals import Signal
+from ..._results.doubts import Doubts
 from ..tasks import Runner, task_seed
 from . import gp_tasks
 from .base import SAMPLERS, Draws, Posterior, Sampler, curves_to_keep
 from .chains import FIRST_DRAWS, Stage, chain_faults, run_chains
 from .draws import completed_names, with_coefficients
+from .survey import lacking, searched
 
 #: Twenty times what is aimed for, so the posterior is not the one peak that is assumed.
 _LARGEST_EVIDENCE_ERROR = 0.2
@@ -67,6 +69,9 @@ class NUTS(Sampler):
         positions = chains.positions.reshape(-1, chains.positions.shape[2])
         evidence = gp_tasks.evidence(problem, runner, positions, seed)
         faults = chain_faults(chains.diagnostics) + _evidence_faults(evidence.logZ_error)
+        doubts = Doubts(lacking=lacking(searched(problem, runner, seed), problem, evidence, seed))
+        faults += doubts.faults("Use Tempering (--sampler tempering), which moves between modes.")
+        evidence = doubts.widened(evidence)
         redraw = partial(_draws, problem, runner, chains.theta)
         # Chains that had to lengthen are thinned, since their draws are far from independent.
         draws = redraw(0, min(curves_to_keep(problem), self.chains * first.draws), seed)

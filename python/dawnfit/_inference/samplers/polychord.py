@@ -142,7 +142,7 @@ class PolyChord(NestedSampler):
             raise InputError("this model has no parameter for PolyChord to sample; use Nested")
 
     def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
-        runs = self._repeated(problem, runner, seed, self.repeats)
+        runs = self._checked(problem, runner, seed)
         if unfinished := sum(bool(cast(_Output, output)["gave_up"]) for output in runs.outputs):
             fault = (
                 f"PolyChord found no new points and gave up in {unfinished} of {len(runs.outputs)} "

@@ -13,10 +13,12 @@ from ..._base.types import Floats, Ints
 from ..._models.problem import Problem
 from ..._results.evidence import Evidence
 from ..tasks import Runner
+from .draws import Points
 from .evidence import log_sum_exp, normalised
-from .importance import normal_log_density, weigh
+from .importance import WeightedDraws, normal_log_density, weigh
 from .mixture import Mixture, fit_mixture
 from .rows import RowsTask
+from .survey import ModeDraws
 
 #: The fewest draws cost a few percent of the default runs, and the most take about 100 MB.
 _FEWEST_DRAWS, _MOST_DRAWS = 1 << 12, 1 << 20
@@ -26,6 +28,8 @@ _MARGIN = 4
 _DEFENSIVE_SHARE = 0.05
 #: A run with this much of a component's mass is alone there; runs that share a mode differ less.
 _SOLE_SHARE = 0.98
+#: The draws lack a place where the posterior is this many times denser than their mixture.
+_UNCOVERED = 300
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,23 @@ class PooledRuns:
     #: The run that each came from.
     run: Ints
     evaluations: int
+
+
+@dataclass(frozen=True)
+class Refinement:
+    evidence: Evidence
+    #: In normal scores.
+    draws: WeightedDraws
+    #: What ln Z would gain from the modes that the search found, and the runs did not.
+    lacking: float
+
+    def dealt(self, runs: int) -> list[Points]:
+        """The draws, as if from so many runs."""
+        from scipy.special import ndtr
+
+        held = np.isfinite(self.draws.log_weights)
+        cube, log_weights = ndtr(self.draws.points[held]), self.draws.log_weights[held]
+        return [Points(0, run, cube[run::runs], log_weights[run::runs]) for run in range(runs)]
 
 
 @dataclass(frozen=True)
@@ -62,13 +83,15 @@ class CubeTask(RowsTask[Problem]):
 
 
 def refined_evidence(
-    problem: Problem, runner: Runner, runs: PooledRuns, precision: float, seed: int
-) -> tuple[Evidence, int]:
-    """The evidence, and how many draws it took."""
-    from scipy.special import ndtri
-
+    problem: Problem,
+    runner: Runner,
+    runs: PooledRuns,
+    found: ModeDraws,
+    precision: float,
+    seed: int,
+) -> Refinement:
     random = np.random.default_rng(seed)
-    scores = ndtri(np.clip(runs.cube, 1e-300, 1 - 2.0**-53))
+    scores = _scores(runs.cube)
     posterior = normalised(runs.log_weights)
     proposal = fit_mixture(scores, posterior, random)
     unseen = _unseen_mass(proposal.nearest(scores), runs.run, posterior)
@@ -79,7 +102,8 @@ def refined_evidence(
     # Their harmonic mean over the posterior is Z, free of the runs' error in the prior volume.
     held = posterior > 0
     log_ratios, posterior = log_ratios[held], posterior[held]
-    ratios = np.exp(np.minimum(log_ratios + log_sum_exp(np.log(posterior) - log_ratios), 100))
+    log_mass = -float(log_sum_exp(np.log(posterior) - log_ratios))
+    ratios = np.exp(np.minimum(log_ratios - log_mass, 100))
 
     # No number of draws makes up for modes that the runs have yet to find.
     count, aim = _FEWEST_DRAWS, max(precision / _MARGIN, unseen / 2)
@@ -92,7 +116,23 @@ def refined_evidence(
     draws = weigh("refining ln Z, the last step", problem, runner, proposal, points, task)
     # Draws that happen to miss the large weights have a small scatter; the forecast does not.
     error = max(draws.logZ_error, _forecast(ratios, posterior, count))
-    return Evidence(draws.logZ, float(np.hypot(error, unseen))), count
+    evidence = Evidence(draws.logZ, float(np.hypot(error, unseen)))
+    return Refinement(evidence, draws, _uncovered(found, proposal, log_mass))
+
+
+def _scores(cube: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(np.clip(cube, 1e-300, 1 - 2.0**-53)))
+
+
+def _uncovered(found: ModeDraws, proposal: Mixture, log_mass: float) -> float:
+    """What the runs' `log_mass` would gain from the places that their `proposal` does not cover."""
+    scores = _scores(found.points)
+    log_ratios = found.log_target + normal_log_density(scores) - proposal.log_density(scores)
+    beyond = found.log_weights[log_ratios > log_mass + np.log(_UNCOVERED)]
+    # One lucky draw proves nothing.
+    return float(log_sum_exp(np.append(np.sort(beyond)[:-1], log_mass)) - log_mass)
 
 
 def _unseen_mass(component: Ints, run: Ints, posterior: Floats) -> float:

@@ -29,11 +29,24 @@ def evidence_of(problem: Problem, outputs: list[ReplicaOutput]) -> Evidence:
     means = replica_mean(runs)
     masses = by_replica(problem, outputs, "log_prior_mass").mean(axis=0)
     deviations = by_replica(problem, outputs, "evidence_deviations")
-    mass_deviations = by_replica(problem, outputs, "prior_mass_deviations")
-    of_total = deviations @ normalised(means) - mass_deviations @ normalised(masses)
-    error = float(replica_error(totals_of(problem, outputs), of_total))
+    error = float(replica_error(totals_of(problem, outputs), _total_deviations(problem, outputs)))
     errors = replica_error(runs, deviations)
     return combined(problem, runs, means=means, errors=errors, masses=masses, error=error)
+
+
+def replica_variance(problem: Problem, outputs: list[ReplicaOutput]) -> float:
+    """Of a typical replica's total, by its own batches. One that has just found a mode has more."""
+    return float(np.median([np.sum(_total_deviations(problem, [own]) ** 2) for own in outputs]))
+
+
+def _total_deviations(problem: Problem, outputs: list[ReplicaOutput]) -> Floats:
+    """How far each batch moves its replica's total."""
+    evidences = normalised(replica_mean(by_replica(problem, outputs, "log_evidence")))
+    masses = normalised(by_replica(problem, outputs, "log_prior_mass").mean(axis=0))
+    return np.asarray(
+        by_replica(problem, outputs, "evidence_deviations") @ evidences
+        - by_replica(problem, outputs, "prior_mass_deviations") @ masses
+    )
 
 
 def replica_mean(runs: Floats) -> Floats:

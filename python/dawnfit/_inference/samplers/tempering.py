@@ -11,16 +11,18 @@ from ... import _core
 from ..._base import validate
 from ..._base.core_types import ReplicaOutput
 from ..._base.options import setting
-from ..._base.types import Floats
 from ..._models.problem import Problem
 from ..._results.diagnostics import Diagnostics, StopReason, TemperingDiagnostics
+from ..._results.doubts import Doubts, excess_scatter
 from ..._results.evidence import Evidence
 from ..tasks import Runner
 from .base import SAMPLERS, Posterior, Sampler
 from .draws import Points, equally_weighted, with_knots
+from .mode_weights import share_error_of
 from .replica import by_replica
-from .replica_evidence import evidence_of, totals_of
+from .replica_evidence import GROUPS, evidence_of, replica_variance, totals_of
 from .stages import Stages
+from .survey import lacking
 
 #: Two rounds: the least in which the mixtures are fitted to draws of the posterior.
 _SHORTEST_RUN = 256
@@ -38,7 +40,7 @@ _PROBABLE = 0.01
 @SAMPLERS.offer()
 @dataclass(frozen=True, kw_only=True)
 class Tempering(Sampler):
-    """Reversible-jump parallel tempering over the number of knots: FlexKnot's default.
+    """Reversible-jump parallel tempering: the default for FlexKnot, and for a ripple.
 
     It runs until `precision` is met or its budget is used up, and the result says which. With an
     output folder, the same call with a larger budget goes on from there.
@@ -86,10 +88,8 @@ class Tempering(Sampler):
     def _sample(self, problem: Problem, runner: Runner, seed: int) -> Posterior:
         stages = Stages(problem, runner, self.replicas, seed)
         outputs, stopped_by = self._run(stages)
-        evidence, totals = evidence_of(problem, outputs), totals_of(problem, outputs)
-        groups = [
-            group for run, output in enumerate(outputs) for group in _points(problem, run, output)
-        ]
+        doubts = Doubts() if stopped_by == "precision" else _doubts(stages, outputs)
+        evidence, groups = doubts.widened(evidence_of(problem, outputs)), _groups(problem, outputs)
         draws, redraw = (
             equally_weighted(problem, groups, seed),
             partial(with_knots, problem, groups),
@@ -98,12 +98,12 @@ class Tempering(Sampler):
             stopped_by=stopped_by,
             sweeps=stages.sweeps,
             evaluations=sum(int(output["evaluations"]) for output in outputs),
-            logZ_by_run=totals.tolist(),
+            logZ_by_run=totals_of(problem, outputs).tolist(),
             round_trips=[int(output["round_trips"]) for output in outputs],
             swap_rates=[output["swap_rates"].tolist() for output in outputs],
             independent_draws=[int(output["independent_draws"]) for output in outputs],
         )
-        faults = self._faults(evidence, totals, outputs, stopped_by)
+        faults = self._faults(evidence, doubts, outputs, stopped_by)
         return Posterior(evidence, draws, redraw, diagnostics, faults)
 
     def _run(self, stages: Stages) -> tuple[list[ReplicaOutput], StopReason]:
@@ -119,7 +119,9 @@ class Tempering(Sampler):
                     _FEWEST_SWEEPS, sweeps * self._shortfall(evidence, outputs)
                 )
                 if needed <= sweeps:
-                    return outputs, "precision"
+                    if not _doubts(stages, outputs):
+                        return outputs, "precision"
+                    needed = _core.round_end(sweeps)
                 if not self.sweeps:
                     goal = min(goal, self._affordable(stages))
                 if goal <= sweeps:
@@ -155,7 +157,7 @@ class Tempering(Sampler):
     def _faults(
         self,
         evidence: Evidence,
-        totals: Floats,
+        doubts: Doubts,
         outputs: list[ReplicaOutput],
         stopped_by: StopReason,
     ) -> list[str]:
@@ -176,17 +178,25 @@ class Tempering(Sampler):
                 f"±{evidence.logZ_error:.2f} in total{each}. Raise {longer}; in the same output "
                 "folder, the run then goes on from here."
             )
-        if np.ptp(totals) > max(2.0, 4 * self.precision * np.sqrt(self.replicas)):
-            faults.append(
-                f"The replicas disagree: their ln Z run from {totals.min():.1f} to "
-                f"{totals.max():.1f}, so some have missed part of the posterior. Raise {longer}."
-            )
+        faults += doubts.faults(f"Raise {longer}.")
         if (arrivals := _arrivals(outputs)) < _FEWEST_ARRIVALS:
             faults.append(
                 f"In one replica only {arrivals} walkers came to the posterior afresh, from the "
                 f"prior or a mixture proposal: too few to weigh its modes. Raise {longer}."
             )
         return faults
+
+
+def _doubts(stages: Stages, outputs: list[ReplicaOutput]) -> Doubts:
+    """The replicas search for modes as they go, and what they found last is in no mixture yet."""
+    problem, by_run = stages.problem, totals_of(stages.problem, outputs).tolist()
+    modes = _core.Pool([output["contribution"].tobytes() for output in outputs])
+    return Doubts(
+        by_run,
+        excess_scatter(by_run, replica_variance(problem, outputs)),
+        share_error_of(_groups(problem, outputs), GROUPS),
+        lacking(modes, problem, evidence_of(problem, outputs), stages.seed),
+    )
 
 
 def _next_check(sweeps: int) -> int:
@@ -202,6 +212,10 @@ def _arrivals(outputs: list[ReplicaOutput]) -> int:
 
 def _probable_errors(evidence: Evidence) -> dict[int, float]:
     return {n: k.logZ_error for n, k in evidence.by_knots.items() if k.probability >= _PROBABLE}
+
+
+def _groups(problem: Problem, outputs: list[ReplicaOutput]) -> list[Points]:
+    return [group for run, output in enumerate(outputs) for group in _points(problem, run, output)]
 
 
 def _points(problem: Problem, run: int, output: ReplicaOutput) -> list[Points]:

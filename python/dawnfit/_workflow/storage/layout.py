@@ -18,6 +18,7 @@ from ..._results.summary import FitSummary
 from . import released
 from .files import file_stem, read_arrays, write_arrays
 from .frames import frame_arrays, frame_of, prefixed, under
+from .recheck import rechecked
 from .schema import Caller, FolderSummary, Purpose, SpectrumSummary, check_fit
 from .spectra import (
     block_arrays,
@@ -156,10 +157,12 @@ def _read_fit(
     samples = dict(zip(arrays["names"].tolist(), arrays["samples"].T.copy(), strict=True))
     if arrays["curves"].shape[1] != channels:
         raise ValueError("its curves are of another spectrum")
+    if "table" not in entry:
+        entry = rechecked(released.upgraded(entry, samples), samples, arrays["run"])
     result = Result(
         _name=name,
         _spectra=spectra,
-        _summary=entry if "table" in entry else released.upgraded(entry, samples),
+        _summary=entry,
         _samples=samples,
         _run=arrays["run"],
         _curves=arrays["curves"],

@@ -3,6 +3,8 @@
 known    the four fits of EDGES on five seeds, and two equal ripples (a minute)
 speed    their times beside another version's default FlexKnot fit; name its Python (3 minutes)
 random   problems 0 to 199, or FIRST to just before LAST, beside nested sampling (an hour)
+
+A nested run is itself often off by more than 0.5 here, so each listed miss needs a third opinion.
 """
 
 import subprocess

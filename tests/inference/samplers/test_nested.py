@@ -130,7 +130,7 @@ def test_the_precision_is_met_or_said_not_to_be(ripple):
 def test_a_refinement_that_the_runs_contradict_is_reported(ripple, monkeypatch):
     fit, expected = ripple
     wrong = Refinement(
-        Evidence(expected - 3, 0.01), WeightedDraws(np.zeros((1, 3)), np.zeros(1)), 0
+        Evidence(expected - 3, 0.01), WeightedDraws(np.zeros(1), np.zeros((1, 3))), 0
     )
     monkeypatch.setattr("dawnfit._inference.samplers.nested.refined_evidence", lambda *_: wrong)
     result = fit(sampler=df.Nested(live_points=20, repeats=2))

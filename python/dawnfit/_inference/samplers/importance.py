@@ -15,13 +15,12 @@ from .rows import RowsTask, Subject, map_rows
 
 
 @dataclass(frozen=True)
-class WeightedDraws:
-    points: Floats
+class ImportanceWeights:
     log_weights: Floats
 
     @cached_property
     def logZ(self) -> float:
-        return float(log_sum_exp(self.log_weights) - np.log(len(self.points)))
+        return float(log_sum_exp(self.log_weights) - np.log(len(self.log_weights)))
 
     @cached_property
     def effective_size(self) -> float:
@@ -30,7 +29,12 @@ class WeightedDraws:
     @property
     def logZ_error(self) -> float:
         """The weights' standard error over their mean. It cannot exceed 1."""
-        return float(np.sqrt(max(1 / max(self.effective_size, 1) - 1 / len(self.points), 0)))
+        return float(np.sqrt(max(1 / max(self.effective_size, 1) - 1 / len(self.log_weights), 0)))
+
+
+@dataclass(frozen=True)
+class WeightedDraws(ImportanceWeights):
+    points: Floats
 
 
 def weigh(
@@ -44,7 +48,7 @@ def weigh(
     """Weighs the proposal's draws by the ln(L·π) that `task` gives."""
     # Another processor may round its way to other points, which must not find these checkpoints.
     densities = map_rows(label, subject, runner, points, task, f"weights-{digest(points)}")
-    return WeightedDraws(points, densities[:, 0] - proposal.log_density(points))
+    return WeightedDraws(densities[:, 0] - proposal.log_density(points), points)
 
 
 def normal_log_density(points: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ..._models.problem import Problem
 from ..._results.evidence import Evidence
 from ..tasks import Checkpoint, Runner, task_seed
 from .evidence import log_sum_exp
-from .importance import WeightedDraws
+from .importance import ImportanceWeights
 
 #: Enough to weigh a mode to a few tens of percent, for each number of knots.
 _DRAWS = 1024
@@ -85,7 +85,7 @@ def lacking(modes: _core.Pool, problem: Problem, evidence: Evidence, seed: int) 
         log_weights = np.sort(draws.log_weights)[:-1]
         if len(log_weights):
             found = float(log_sum_exp(log_weights))
-            error = WeightedDraws(log_weights, log_weights).logZ_error
+            error = ImportanceWeights(log_weights).logZ_error
             own = evidence.by_knots.get(knots, evidence)
             if found - own.logZ > _ERRORS * np.hypot(error, own.logZ_error):
                 gains.append(found + np.log(-np.expm1(own.logZ - found)))

@@ -13,7 +13,7 @@ from ..._base.types import Floats, Ints
 from ..._results.evidence import Evidence
 from ..samplers.base import Draws
 from ..samplers.evidence import log_sum_exp, normalised, resampled
-from ..samplers.importance import WeightedDraws
+from ..samplers.importance import ImportanceWeights
 from ..samplers.mixture import effective_size
 from ..tasks import task_seed
 from .batches import DRAWS, Batch, joined
@@ -86,7 +86,7 @@ class Weighted:
         for knots, entry in last.by_knots.items():
             # A number without draws is too improbable to matter, and follows its nearest.
             factors = self.log_factors[self._knots == known[np.argmin(np.abs(known - knots))]]
-            own = WeightedDraws(factors, factors)
+            own = ImportanceWeights(factors)
             by_knots[knots] = replace(
                 entry,
                 logZ=entry.logZ + own.logZ,

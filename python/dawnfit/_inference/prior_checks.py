@@ -167,7 +167,7 @@ def _out_of_reach(model: Composition, draws: Draws) -> str | None:
     for t, (block, frame) in enumerate(
         zip(model.blocks.members, model.linearised.frames, strict=True)
     ):
-        rows = np.column_stack([draws.samples[name] for name in model.foreground_names[t]])
+        rows = model.foreground_rows(draws.samples, t)
         curves = model.foregrounds[t].curves(rows) + draws.total[:, block.channels]
         if frame.shape:
             frame = frame.at(np.array([np.median(draws.samples[n]) for n in frame.shape_names]))

@@ -106,8 +106,8 @@ def _foregrounds(
         return []
     drawn = cast(NonLinear, model.foreground)._drawn
     return [
-        drawn(spectrum, np.column_stack([samples[name][:count] for name in names]))
-        for spectrum, names in zip(model.spectra.spectra, model.foreground_names, strict=True)
+        drawn(spectrum, model.foreground_rows(samples, block)[:count])
+        for block, spectrum in enumerate(model.spectra.spectra)
     ]
 
 

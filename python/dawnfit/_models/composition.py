@@ -1,5 +1,6 @@
 """What a model is made of: its terms, on the spectra that they apply to."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import get_args
@@ -123,6 +124,10 @@ class Composition:
             tangent = replace(anchor.tangent, data=anchor.tangent.data + own)
             anchors.append(replace(anchor, tangent=tangent))
         return anchors
+
+    def foreground_rows(self, samples: Mapping[str, Floats], block: int) -> Floats:
+        """One block's sampled foreground parameters, with a row for each draw."""
+        return np.column_stack([samples[name] for name in self.foreground_names[block]])
 
     def functions(self) -> list[BoundFunction]:
         """The user's own, in the order of the table."""

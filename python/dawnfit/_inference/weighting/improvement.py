@@ -5,7 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from ..._base.types import Floats
 from ..._likelihood.levels import likeliest_levels, misfits
 from ..._likelihood.reduced import ReducedFrame
 from ..._models.anchor import tangent
@@ -55,7 +54,7 @@ def about_draws(model: Composition, draws: Draws, *, free_alone: bool = False) -
     """
     frames = []
     for t, (foreground, anchor) in enumerate(zip(model.foregrounds, model.anchors, strict=True)):
-        rows = _parameters(model, draws[:_DRAWS], t)
+        rows = model.foreground_rows(draws[:_DRAWS].samples, t)
         spreads, ranges = rows.std(axis=0) + 1e-300, foreground.ranges
         # The mean of a curved valley lies outside it, so the draw that is nearest stands in.
         middle = rows[np.linalg.norm((rows - rows.mean(axis=0)) / spreads, axis=1).argmin()]
@@ -79,14 +78,10 @@ def _is_out_of_reach(model: Composition, expansion: Expansion, draws: Draws) -> 
         zip(model.blocks.members, expansion.blocks.frames, strict=True)
     ):
         signals = draws.total.take(block.channels, axis=1)
-        skies = model.foregrounds[t].curves(_parameters(model, draws, t))
+        skies = model.foregrounds[t].curves(model.foreground_rows(draws.samples, t))
         true, linear = (
             frame.whiten(block.frame.data - skies - signals),
             frame.projection.residuals(signals),
         )
         excess += np.sum(true**2 - linear**2, axis=1) / draws.samples[block.level] ** 2
     return bool(excess.min() > freedom + 3 * np.sqrt(2 * freedom))
-
-
-def _parameters(model: Composition, draws: Draws, block: int) -> Floats:
-    return np.column_stack([draws.samples[name] for name in model.foreground_names[block]])

@@ -15,7 +15,7 @@ from .._likelihood.blocks import SIGMA
 from .._likelihood.noise_shape import CORRELATION, INDEX, NoiseShape
 from ..priors import Prior
 from .custom import digest
-from .parameters import POSITIVE, Parameter, Setting, spec_of
+from .parameters import POSITIVE, Parameter, Setting, fitted, spec_of
 from .settings import NoiseSettings
 
 LEVEL = Parameter(SIGMA, "K", r"\sigma_\mathrm{noise}", POSITIVE)
@@ -67,7 +67,7 @@ class Noise(ABC):
 
     @property
     def _priors(self) -> dict[str, Prior]:
-        return {p.name: each for p, each in self._settings.items() if isinstance(each, Prior)}
+        return fitted({parameter.name: each for parameter, each in self._settings.items()})
 
     def _describe(self) -> NoiseSettings:
         settings: NoiseSettings = {"name": self._name, "free_level": self._free}

@@ -10,7 +10,7 @@ from .._base.core_types import TermSpec
 from .._base.errors import InputError
 from ..priors import Prior
 from .grid import Grid
-from .parameters import Parameter, Setting
+from .parameters import Parameter, Setting, fitted
 from .signals.base import Rank, Signal, require_one_flexknot
 from .signals.flexknot import FlexKnot
 from .table import Role
@@ -57,9 +57,7 @@ class Term:
 
     @property
     def priors(self) -> dict[str, Prior]:
-        return {
-            name: each for name, (_, each) in self.parameters.items() if isinstance(each, Prior)
-        }
+        return fitted({name: each for name, (_, each) in self.parameters.items()})
 
     @property
     def knot_counts(self) -> tuple[int, ...]:

@@ -30,6 +30,7 @@ def components(result: Result, *, view: str | None = None, figure: Figure | None
     figure = figure or new_figure(6.0, 0.9 + 1.45 * len(parts))
     axes = figure.subplots(len(parts), sharex=True, squeeze=False)[:, 0]
     roles = {name: term.role for term in table.terms for name in (term.name, term.component)}
+    sums = {term.name: term.component for term in table.terms if term.name != term.component}
     floating = (table.knots.name, table.knots.component) if result._floats and table.knots else ()
     shown = _shown_channels(result)
     for ax, (name, curves) in zip(axes, parts.items(), strict=True):
@@ -54,10 +55,7 @@ def components(result: Result, *, view: str | None = None, figure: Figure | None
             ax.plot(
                 result.frequency, result._in_view(result._truth, own), "k--", lw=1, label="truth"
             )
-        part = any(term.name == name != term.component for term in table.terms)
-        whole = next(
-            (f", part of {t.component}" for t in table.terms if part and t.name == name), ""
-        )
+        whole = f", part of {sums[name]}" if name in sums else ""
         title = literal(name + whole) + ("" if own == "raw" else f" ({own})")
         ax.set_title(title, loc="right", fontsize="medium", pad=3)
         ax.set(ylabel="$T$ [K]", xlim=result.frequency[[0, -1]])

@@ -51,7 +51,8 @@ def fit(
         foreground: From `dawnfit.foregrounds`; by default `polynomial(5)`.
         noise: From `dawnfit.noise`; by default white, at a free level.
         convention: "exact" for the true marginal likelihood, or "paper" for the paper's scale.
-        sampler: By default `Tempering` with knots, `NUTS` for a lone GP, or else `Nested`.
+        sampler: By default `Tempering` with knots or a period to fit, `NUTS` for a lone GP, or
+            else `Nested`.
         seed: Without a time limit, a seed gives one result on every executor.
         executor: Runs the tasks; by default, threads on this machine.
         out: A folder to save in. The same call resumes an interrupted fit, or loads a finished one.
